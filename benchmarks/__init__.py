@@ -1,0 +1,1 @@
+"""Speed beside the peers, on the real recordings: `python -m benchmarks [NAME ...]`."""

@@ -1,0 +1,59 @@
+"""Print the benchmark table as Markdown."""
+
+import argparse
+import pkgutil
+from importlib import import_module
+
+from threadpoolctl import threadpool_limits
+
+import benchmarks
+import tfpaper
+from benchmarks.harness import Row, Side
+
+HEADER = ["Work", "Beside", "Ours", "Peer", "Ratio", "Target", "Met", "Quality"]
+
+
+def cost(side: Side) -> str:
+    time = f"{side.seconds:.4g} s" if side.seconds >= 1 else f"{1000 * side.seconds:.3g} ms"
+    return f"{time}, {side.peak / 1e6:.1f} MB"
+
+
+def cells(row: Row) -> list[str]:
+    speed = row.peer.seconds / row.ours.seconds
+    ratio, target, met = f"{1 / speed:.2f}× the cost", "", None
+    if row.at_most is not None:
+        target, met = f"≤ {row.at_most:g}×", 1 / speed <= row.at_most
+    elif row.faster is not None:
+        target, met = f"≥ {row.faster:g}×", speed >= row.faster
+    if row.at_most is None and speed >= 1:
+        ratio = f"{speed:.2f}× faster"
+    outcome = "" if met is None else "yes" if met and row.quality_met else "**no**"
+    return [
+        row.work,
+        row.beside,
+        cost(row.ours),
+        cost(row.peer),
+        ratio,
+        target,
+        outcome,
+        row.quality,
+    ]
+
+
+def main() -> None:
+    modules = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
+    known = [name.removeprefix("bench_") for name in modules if name.startswith("bench_")]
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=benchmarks.__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
+    names = parser.parse_args().names or known
+    if unknown := set(names) - set(known):
+        parser.error(f"unknown benchmark {min(unknown)!r}; choose from {', '.join(known)}")
+    print(f"| {' | '.join(HEADER)} |\n{'|---' * len(HEADER)}|")
+    for name in names:
+        module = import_module(f"benchmarks.bench_{name}")
+        with threadpool_limits(1), tfpaper.use_threads(1):
+            for row in module.rows():
+                print(f"| {' | '.join(cells(row))} |", flush=True)
+
+
+main()

@@ -1,0 +1,86 @@
+"""Time two calls alternately, and describe the outcome as a row of the table."""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+Call = Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Side:
+    """One contestant: median seconds, peak bytes allocated, and what the call returned."""
+
+    seconds: float
+    peak: int
+    result: Any
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of the table. Give `faster` or `at_most` as the target, or neither to report."""
+
+    work: str
+    beside: str
+    ours: Side
+    peer: Side
+    faster: float | None = None  # the peer's time over ours is at least this
+    at_most: float | None = None  # our time over the peer's is at most this
+    quality: str = ""  # what each side reached
+    quality_met: bool = True  # whether the target's condition on quality holds
+
+
+def _peak(call: Call) -> int:
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def race(
+    ours: Call,
+    peer: Call,
+    *,
+    repeats: int = 5,
+    scale: tuple[float, float] = (1.0, 1.0),
+    warm_up: tuple[Call, Call] | None = None,
+) -> tuple[Side, Side]:
+    """Time both calls in turn, `repeats` times, on one core unless a call asks for more.
+
+    Each is first called once, untimed, to compile, and then again under tracemalloc for its peak
+    memory; `warm_up` gives cheaper stand-ins (fewer iterations) for those two calls. `scale`
+    multiplies each side's time: 1 / n_iter for one iteration, or all bins over those timed.
+    """
+    peaks = []
+    for call in warm_up or (ours, peer):
+        call()
+        peaks.append(_peak(call))
+    times: list[list[float]] = [[], []]
+    results = [None, None]
+    for _ in range(repeats):
+        for i, call in enumerate((ours, peer)):
+            start = time.perf_counter()
+            results[i] = call()
+            times[i].append(time.perf_counter() - start)
+    a, b = (Side(statistics.median(times[i]) * scale[i], peaks[i], results[i]) for i in (0, 1))
+    return a, b
+
+
+def scaling(work: str, long: Call, short: Call, *, repeats: int = 3) -> Row:
+    """The cost of ten times the audio: at most twelve times the time and the memory."""
+    ours, peer = race(long, short, repeats=repeats)
+    memory = ours.peak / peer.peak
+    return Row(
+        f"{work}, ten times the audio",
+        "a tenth of it",
+        ours,
+        peer,
+        at_most=12,
+        quality=f"{memory:.1f}× the memory",
+        quality_met=memory <= 12,
+    )
