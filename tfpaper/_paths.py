@@ -1,8 +1,32 @@
-"""Where the notebooks and data are: inside the package in a wheel, beside it in a checkout."""
+"""Where things are. Notebooks and data lie in the package in a wheel, beside it in a checkout."""
 
+import os
+import tempfile
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
+
+import platformdirs
 
 PACKAGE = Path(__file__).resolve().parent
 IN_CHECKOUT = not (PACKAGE / "_notebooks").is_dir()
 DATA = PACKAGE.parent / "data" if IN_CHECKOUT else PACKAGE / "_data"
 NOTEBOOKS = PACKAGE.parent / "notebooks" if IN_CHECKOUT else PACKAGE / "_notebooks"
+
+
+@cache
+def cache_folder() -> Path:
+    """The user's cache folder, or a private temporary one if that cannot be written."""
+    folder = platformdirs.user_cache_path("tfpaper")
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="tfpaper-"))
+
+
+def lock_file(name: str) -> Path:
+    """A file on which this user's processes can take turns."""
+    folder = cache_folder() / "locks"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / f"{name}.lock"

@@ -1,0 +1,91 @@
+"""Run one function over many items: on local cores or a Dask cluster, resuming where it stopped."""
+
+import pickle
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import cloudpickle
+from threadpoolctl import threadpool_limits
+
+from tfpaper._threads import thread_map, use_threads
+from tfpaper.companion import _cache
+from tfpaper.companion._progress import progress
+
+_CONNECT_SECONDS = 10
+
+
+def sweep(
+    function: Callable[..., Any],
+    items: Iterable[Mapping[str, Any]],
+    *,
+    label: str,
+    scheduler: str = "",
+) -> list[Any]:
+    """``[function(**item) for item in items]``, with each finished item kept on disk."""
+    items = [dict(item) for item in items]
+    results: dict[int, Any] = {}
+    paths = {}
+    if folder := _cache.folder():
+        common = _cache.key(function)
+        for index, item in enumerate(items):
+            paths[index] = folder / _cache.key(common, item)
+            with suppress(KeyError):
+                results[index] = _cache.load(paths[index])
+    todo = [index for index in range(len(items)) if index not in results]
+
+    with progress(label=label, total=len(todo)) as bar:
+
+        def keep(index: int, value: Any) -> None:
+            results[index] = value
+            if paths:
+                _cache.save(paths[index], value)
+            bar.update()
+
+        if scheduler and todo:
+            _on_cluster(scheduler, function, {index: items[index] for index in todo}, keep)
+        else:  # the solvers release the GIL, so threads fill the cores and leave nothing behind
+            with threadpool_limits(1):
+                thread_map(lambda index: keep(index, function(**items[index])), todo)
+    return [results[index] for index in range(len(items))]
+
+
+def connect(scheduler: str) -> Any:
+    """A client of the Dask scheduler at this address."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: install tfpaper's `cluster` extra") from None
+    try:
+        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+
+
+def _on_cluster(
+    scheduler: str,
+    function: Callable[..., Any],
+    items: dict[int, dict[str, Any]],
+    keep: Callable[[int, Any], None],
+) -> None:
+    with connect(scheduler) as client:
+        from distributed import as_completed
+
+        # Code and audio travel as bytes: workers need no shared disk.
+        futures = {
+            client.submit(
+                _on_worker, cloudpickle.dumps((function, item)), _cache.LOADED_SOURCE, pure=False
+            ): index
+            for index, item in items.items()
+        }
+        for future in as_completed(futures, loop=client.loop):
+            keep(futures[future], pickle.loads(future.result()))
+            future.release()
+
+
+def _on_worker(task: bytes, source: str) -> bytes:
+    if source != _cache.LOADED_SOURCE:
+        raise RuntimeError("a Dask worker runs another version of tfpaper: install the same one")
+    function, item = pickle.loads(task)
+    with use_threads(1), threadpool_limits(1):
+        return cloudpickle.dumps(function(**item))
