@@ -1,0 +1,84 @@
+"""Choosing files from a user's folder without opening the rest."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from itertools import chain, zip_longest
+from pathlib import Path
+from typing import TypeVar
+
+from tfpaper.audio import _read
+from tfpaper.datasets._clip import Clip, Source, printable
+
+T = TypeVar("T")
+
+# The second line cannot be read, but is listed so that its owner is told how to convert it.
+AUDIO_EXTENSIONS = (
+    *(".wav", ".wave", ".rf64", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc"),
+    *(".m4a", ".aac", ".wma"),
+)
+
+
+def find(folder: _read.PathLike, extensions: tuple[str, ...]) -> tuple[Path, list[Path]]:
+    """The folder's absolute path, and the visible files below it with these extensions, sorted."""
+    root = _read.expand(folder).absolute()
+    if not root.exists():
+        raise FileNotFoundError(f"there is no folder {root}")
+    if not root.is_dir():
+        raise ValueError(f"{root} is a file, not a folder")
+    root = root.resolve()
+    found: list[Path] = []
+    seen = set()
+    for parent, folders, files in os.walk(root, followlinks=True):
+        here = Path(parent)
+        if here.resolve() in seen:  # a link back into the tree
+            folders.clear()
+            continue
+        seen.add(here.resolve())
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        names = (name for name in files if name[0] != "." and name.lower().endswith(extensions))
+        found.extend(here / name for name in sorted(names))
+    if not found:
+        raise ValueError(f"{root} holds no audio files (WAV, FLAC, Ogg, MP3 or AIFF)")
+    return root, found
+
+
+def source(path: Path, root: Path, note: str = "") -> Source:
+    """A file named by its path within the folder."""
+    return Source(path, printable(path.relative_to(root).as_posix()), note=note)
+
+
+def interleave(groups: Iterable[list[T]]) -> list[T]:
+    """The first item of every group, then the second of every group, and so on."""
+    return [item for item in chain.from_iterable(zip_longest(*groups)) if item is not None]
+
+
+def spread(paths: list[Path], group_of: Callable[[Path], object]) -> list[Path]:
+    """The paths, ordered so that any first few come from as many groups as they can.
+
+    Group k starts at its k-th file, since VCTK's talkers all begin with the same sentence.
+    """
+    groups: dict[object, list[Path]] = {}
+    for path in paths:
+        groups.setdefault(group_of(path), []).append(path)
+    return interleave(g[k % len(g) :] + g[: k % len(g)] for k, g in enumerate(groups.values()))
+
+
+def load_first(
+    sources: Iterable[Source], load: Callable[[Source], Clip], count: int | None
+) -> list[Clip]:
+    """The first `count` files that load, with one warning for those that do not."""
+    clips, failures = [], []
+    for candidate in sources:
+        try:
+            clips.append(load(candidate))
+        except (ValueError, OSError) as error:
+            failures.append(str(error).replace(str(candidate.path), candidate.name))
+        if len(clips) == count:
+            break
+    causes = "; ".join(failures[:3]) + ("; and more" if len(failures) > 3 else "")
+    if not clips:
+        raise ValueError(f"no file in the folder can be used: {causes}")
+    if failures:
+        warnings.warn(f"skipped {len(failures)} of the folder's files: {causes}", stacklevel=3)
+    return clips
