@@ -1,0 +1,16 @@
+"""Pitch estimation and separation of quasi-periodic sources in the wavelet domain.
+
+K. Matsumoto, H. Kameoka, N. Ono and S. Sagayama, "Instantaneous parameter estimation of
+pseudo-periodic signals based on wavelet transform domain formulation and its application to source
+separation". Equation numbers are the paper's.
+
+`fit` is the paper's estimator, and with a `Gabor` transform its baseline. `model` and `synthesize`
+turn a fit into spectra and waveforms. `separate` needs no starting pitches and tracks the sources.
+"""
+
+from tfpaper.periodic._domain import Gabor
+from tfpaper.periodic._fit import Fit, fit
+from tfpaper.periodic._model import model, synthesize
+from tfpaper.periodic._separate import Separation, separate
+
+__all__ = ["Fit", "Gabor", "Separation", "fit", "model", "separate", "synthesize"]
