@@ -75,7 +75,7 @@ def test_result_scales_and_ignores_threads_and_blocks(monkeypatch):
 
 def test_pitches_keep_to_the_range():
     y = voices((130, 1370), n=4800).sum(0)
-    assert cents(periodic.separate(y, sr=SR, fmax=1500).f0[:, 15], (130, 1370)).max() < 5
+    assert cents(periodic.separate(y, sr=SR, fmax=1500).f0[:, 15:16], (130, 1370)).max() < 5
     assert not (periodic.separate(y, sr=SR).f0 > 1000).any()
     assert not (periodic.separate(y, sr=SR, fmin=200, fmax=201).f0 < 200).any()
 

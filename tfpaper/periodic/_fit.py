@@ -75,7 +75,8 @@ def fit(
     step
         "literal" is the recursion above. "safeguarded" halves a step of (32) that would raise
         (16), and divides (28) by the bump's energy inside the band. "newton" is not in the paper:
-        it solves for B exactly and takes a damped Gauss-Newton step on Ω.
+        it solves for B exactly and takes a damped Gauss-Newton step on Ω. Its pitches are
+        precise, but nearly coinciding harmonics can get large amplitudes that cancel.
     callback
         Called as ``callback(iteration, f0)`` after each iteration.
     """

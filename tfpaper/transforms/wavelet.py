@@ -110,18 +110,24 @@ class Wavelet:
         residual = self.adjoint(X / peak, length=length)
         n_fft, bank = self._bank((length,), residual.dtype)
         gain = np.bincount(bank.indices, bank.data**2, bank.shape[1]) * self.hop_length / 2
-        scale = (gain / (gain**2 + (0.01 * gain.max()) ** 2)).astype(residual.dtype)
+        # Beyond the band the gain vanishes; a penalty there keeps errors in X from growing.
+        penalty = np.maximum(0.01 * gain.max() - gain, 0)
+
+        def filtered(x: np.ndarray, response: np.ndarray) -> np.ndarray:
+            spectrum = response.astype(x.dtype) * scipy.fft.rfft(x, n_fft)
+            return scipy.fft.irfft(spectrum, n_fft)[:length]
 
         y, direction = np.zeros_like(residual), np.zeros_like(residual)
         previous, enough = math.inf, 0.0
         for _ in range(_MAX_STEPS):
-            step = scipy.fft.irfft(scale * scipy.fft.rfft(residual, n_fft), n_fft)[:length]
+            step = filtered(residual, 1 / (gain + penalty))
             size = float(step @ residual)
             enough = enough or 1e-12 * size
             if size <= enough:
                 break
             direction = step + size / previous * direction
             image = self.adjoint(self.forward(direction), length=length)
+            image += filtered(direction, penalty)
             rate = size / float(direction @ image)
             y += rate * direction
             residual -= rate * image
