@@ -168,7 +168,7 @@ def newton_steps(
                 taken[best] += 1
                 if lowest < 0:
                     continue
-                p = count
+                p = int(count)
                 count += 1
                 centre[p], source[p], order[p] = lowest, best, taken[best] - 1
                 first[p] = _bump(g[p], lowest, decay, n_channels)
