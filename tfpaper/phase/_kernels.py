@@ -67,6 +67,19 @@ def sdca_step(
 
 
 @kernel
+def signal_step(
+    x: np.ndarray, back: np.ndarray, before: np.ndarray, now: float, then: float, rho: float
+) -> None:
+    """The x line of (11) in place, from SᴴU' (`back`) and SᴴU (`before`).
+
+    `now` is γρ and `then` is γρ(1 - φ). `before` is overwritten with the next x - ρSᴴU.
+    """
+    for i in range(len(x)):
+        x[i] += then * before[i] - now * back[i]
+        before[i] = x[i] - rho * back[i]
+
+
+@kernel
 def cut_frames(y: np.ndarray, window: np.ndarray, hop: int, frames: np.ndarray) -> None:
     """Fill `frames` with the windowed frames of `y`."""
     for t in range(len(frames)):

@@ -51,10 +51,11 @@ def sdca(
     chosen = np.empty((blocks[0], n_rows), real)
     c, share = real.type(rho * eta), real.type(1 / (1 + rho * eta))
     x, U = S.adjoint(X) / eta, np.zeros_like(X)
-    back = np.zeros_like(x)  # ρSᴴU
+    steps = np.array([gamma * rho, gamma * rho * (1 - phi), rho], real)
+    back, ahead = np.zeros_like(x), x  # SᴴU and x - ρSᴴU
     while True:
         chosen[:] = rng.random(blocks, np.float32) < phi
-        _kernels.sdca_step(S.forward(x - back).view(real), U.view(real), M, chosen, c, share)
-        before, back = back, rho * S.adjoint(U)
-        x = x - gamma * (back - (1 - phi) * before)
+        _kernels.sdca_step(S.forward(ahead).view(real), U.view(real), M, chosen, c, share)
+        ahead, back = back, S.adjoint(U)
+        _kernels.signal_step(x, back, ahead, *steps)
         yield x
