@@ -23,7 +23,8 @@ def seeded(function, *args, **options):
 def rows() -> Iterator[Row]:
     y, stft = datasets.piano("recordings", duration=7.0).y, STFT(1024, 512)
     M = abs(stft.forward(y))
-    recover = partial(phase.recover, M, stft, length=len(y))
+    # librosa keeps no history, so the timed calls measure the error only once, at the end.
+    recover = partial(phase.recover, M, stft, length=len(y), record_every=1000)
     peer = partial(seeded, librosa.griffinlim, M, n_iter=100, hop_length=512, length=len(y))
 
     def error(x):

@@ -120,3 +120,12 @@ def test_recovers_from_a_wavelet_magnitude():
 def test_bad_input(magnitude, options, message):
     with pytest.raises(ValueError, match=message):
         phase.recover(magnitude, SMALL, **options)
+
+
+@pytest.mark.parametrize(("method", "rho"), [("admm", 1.0), ("sdca", 0.001)])
+def test_damping_helps_on_a_masked_magnitude(method, rho):
+    stft = STFT(1024, 512)
+    full = abs(stft.forward(datasets.piano("bundled", duration=1.0).y))
+    masked = full * (np.random.default_rng(0).random(full.shape) < 0.8)
+    default, damped = (phase.recover(masked, stft, method=method, rho=r) for r in (None, rho))
+    assert damped.error < 0.85 * default.error

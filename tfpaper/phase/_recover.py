@@ -93,7 +93,7 @@ def recover(
         For "fgla"; 0.99 by default.
     rho
         For "admm", 0.08 by default. For "sdca" the default keeps the paper's ρη of 10.25.
-        Raise it when no signal has this magnitude, as after masking.
+        When no signal has this magnitude, as after masking, raise the first or lower the second.
     eta, gamma, phi, partition
         For "sdca"; by default 1.001‖S‖², 1, 0.75 and blocks by "frequency" ("frame", "full").
     row_weights
