@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from tests.signals import AWKWARD, SR, tone
+from tfpaper import datasets, dereverb, metrics, use_threads
+from tfpaper.transforms import STFT
+
+Y = AWKWARD["gap"]
+SMALL = {"sr": SR, "rt60": 0.1, "n_iter": 10, "stft": STFT(128, 64)}
+
+
+def solve(y=Y, **options):
+    return dereverb.dereverberate(y, **SMALL | options)
+
+
+def test_reverberant_speech_gets_drier():
+    dry, room = datasets.speech("bundled", duration=2.0)[0], datasets.rooms("bundled")[1]
+    wet = np.convolve(dry.y, room.y)[: len(dry.y)]
+    result = dereverb.dereverberate(wet, sr=SR, n_iter=200)
+    assert metrics.sdr(dry.y, result.y) > metrics.sdr(dry.y, wet) + 1
+    assert result.history["objective"][99] < result.history["objective"][0]
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_signals(name):
+    y = solve(AWKWARD[name]).y
+    assert (y.shape, y.dtype) == (AWKWARD[name].shape, np.float32)
+    assert np.isfinite(y).all()
+
+
+@pytest.mark.parametrize("stft", [STFT(1103, 441), STFT(256, 128), STFT(256, 32), None])
+def test_other_transforms(stft):
+    y = solve(tone(), stft=stft).y
+    assert (y.shape, y.dtype) == (tone().shape, np.float64)
+    assert np.isfinite(y).all()
+
+
+@pytest.mark.parametrize("scale", [2.0**-20, 32768])
+def test_output_scales_with_input(scale):
+    np.testing.assert_allclose(solve(scale * Y).y / scale, solve().y, atol=1e-5)
+
+
+def test_channels_are_kept_apart():
+    both = solve(np.stack([Y, Y[::-1]]))
+    np.testing.assert_array_equal(both.y, [solve().y, solve(Y[::-1]).y])
+    assert both.response.shape == (2, 65, 25)
+
+
+@pytest.mark.parametrize("joint", [1, 3])
+def test_threads_do_not_change_the_result(joint):
+    with use_threads(1):
+        one = solve(joint=joint)
+    with use_threads(3):
+        three = solve(joint=joint)
+    np.testing.assert_array_equal(one.y, three.y)
+    np.testing.assert_array_equal(one.history["objective"], three.history["objective"])
+
+
+def test_comparison_equals_separate_calls():
+    for name, result in dereverb.compare_weightings(Y, **SMALL).items():
+        np.testing.assert_array_equal(result.y, solve(weighting=name).y)
+
+
+def test_callback_sees_earlier_iterates():
+    seen = {}
+    result = solve(n_iter=20, callback=seen.__setitem__)
+    assert list(seen) == list(range(2, 21, 2))
+    np.testing.assert_array_equal(seen[10], solve(weighting="none").y)
+    np.testing.assert_array_equal(result.y, solve(n_iter=20).y)
+
+
+def test_every_option_has_an_effect():
+    ideal = {"weighting": "ideal", "source": Y}
+    changes = [{}, {"rt60": 0.2}, {"rho": 50}, {"bounds": (1, 3)}, {"average": 5}, {"joint": 2}]
+    changes += [{"weighting": "none"}, {"weighting": "reweighted"}, {"n_iter": 12}]
+    changes += [ideal, ideal | {"average": 3}, ideal | {"bounds": (1, 3)}]
+    assert len({solve(**change).y.tobytes() for change in changes}) == len(changes)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"y": np.r_[Y, np.nan]}, "NaN"),
+        ({"y": Y[:100]}, "the window"),
+        ({"y": Y[:1000]}, "25 taps"),
+        ({"y": np.stack([Y, Y], axis=1)}, "last axis"),
+        ({"weighting": "average"}, "did you mean 'averaged'"),
+        ({"weighting": "ideal"}, "dry signal"),
+        ({"weighting": "ideal", "source": Y[1:]}, "shape"),
+        ({"weighting": "none", "bounds": (1, 2)}, "no effect"),
+        ({"weighting": "reweighted", "average": 3}, "no effect"),
+        ({"source": Y}, "no effect"),
+        ({"average": 2}, "odd"),
+        ({"bounds": (2, 1)}, "upper bound"),
+        ({"rho": 0}, "rho"),
+        ({"rt60": 560}, "seconds"),
+        ({"rt60": 0.001}, "two hops"),
+        ({"y": np.zeros(400_000), "rt60": 20, "stft": STFT(16, 8), "joint": 9}, "GiB"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(ValueError, match=message):
+        solve(**options)
