@@ -77,21 +77,3 @@ def signal_step(
     for i in range(len(x)):
         x[i] += then * before[i] - now * back[i]
         before[i] = x[i] - rho * back[i]
-
-
-@kernel
-def cut_frames(y: np.ndarray, window: np.ndarray, hop: int, frames: np.ndarray) -> None:
-    """Fill `frames` with the windowed frames of `y`."""
-    for t in range(len(frames)):
-        part, frame = y[t * hop : t * hop + len(window)], frames[t]
-        for i in range(len(window)):
-            frame[i] = part[i] * window[i]
-
-
-@kernel
-def add_frames(y: np.ndarray, window: np.ndarray, hop: int, frames: np.ndarray) -> None:
-    """The adjoint of `cut_frames`, added to `y`."""
-    for t in range(len(frames)):
-        part, frame = y[t * hop : t * hop + len(window)], frames[t]
-        for i in range(len(window)):
-            part[i] += frame[i] * window[i]

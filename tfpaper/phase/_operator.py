@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from tfpaper.phase import _kernels
+from tfpaper.transforms._frames import add_frames, cut_frames
 from tfpaper.transforms.stft import STFT
 
 _LANCZOS_STEPS = 20
@@ -71,14 +71,14 @@ class STFTOperator(Operator):
         self.step = max(_BLOCK // self.n_fft, 1)
         self.frames = np.tile(self.window, (self.n_frames, 1))
         cover = np.zeros_like(self.padded)
-        _kernels.add_frames(cover, self.window, self.hop, self.frames)
+        add_frames(cover, self.window, self.hop, self.frames, 0)
         cover = self.n_fft * cover[self.inside]
         self.gain = np.divide(1, cover, out=np.zeros_like(cover), where=cover > 1e-30)
 
     def forward(self, y: np.ndarray) -> np.ndarray:
         """S, in a new array."""
         self.padded[self.inside] = y
-        _kernels.cut_frames(self.padded, self.window, self.hop, self.frames)
+        cut_frames(self.padded, self.window, self.hop, self.frames, 0)
         return scipy.fft.rfft(self.frames)
 
     def adjoint(self, X: np.ndarray) -> np.ndarray:
@@ -86,7 +86,7 @@ class STFTOperator(Operator):
         y = np.zeros_like(self.padded)
         for t in range(0, len(X), self.step):
             frames = scipy.fft.irfft(X[t : t + self.step], self.n_fft, norm="forward")
-            _kernels.add_frames(y[t * self.hop :], self.window, self.hop, frames)
+            add_frames(y[t * self.hop :], self.window, self.hop, frames, 0)
         return y[self.inside]
 
     def inverse(self, X: np.ndarray) -> np.ndarray:

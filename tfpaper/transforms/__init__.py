@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tfpaper.transforms.cqt import CQT
-    from tfpaper.transforms.dgt import DGT
     from tfpaper.transforms.stft import STFT
     from tfpaper.transforms.wavelet import Wavelet
 
-__all__ = ["CQT", "DGT", "STFT", "Wavelet"]
+__all__ = ["CQT", "STFT", "Wavelet"]
 
 
 def __getattr__(name: str) -> Any:

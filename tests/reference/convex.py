@@ -1,0 +1,109 @@
+"""Arai, Yamada and Yatabe's Algorithm 1 with explicit matrices, in double precision.
+
+Spectrograms are two-sided, as in the paper. Frames are centred, with zeros beyond the ends.
+"""
+
+import numpy as np
+
+
+def gabor(window, hop, length):
+    """G_w of equation (1) as (M, N, L), with each frame's phase counted from its start."""
+    M = len(window)
+    position = np.arange(length) + M // 2 - hop * np.arange(length // hop + 1)[:, None]
+    inside = (position >= 0) & (position < M)
+    return (
+        inside
+        * window[position % M]
+        * np.exp(-2j * np.pi * np.arange(M)[:, None, None] * position / M)
+    )
+
+
+def dual(G):
+    """G_γ for the canonical dual window, which satisfies (2)."""
+    flat = G.reshape(-1, G.shape[-1])
+    return G @ np.linalg.inv(flat.conj().T @ flat)
+
+
+def root(p, q):
+    """Equation (16), with the cosine outside the cube root."""
+    r = -(p**3) / 27 - q**2 / 4
+    if r < 0:
+        return np.cbrt(-q / 2 + np.sqrt(-r)) + np.cbrt(-q / 2 - np.sqrt(-r))
+    if r == 0:
+        return 2 * np.cbrt(-q / 2)
+    return 2 * np.sqrt(-p / 3) * np.cos(np.arctan2(2 * np.sqrt(r), -q) / 3)
+
+
+@np.vectorize(otypes=[complex, float])
+def perspective_prox(x, sigma, tau):
+    """Equation (14)."""
+    if 2 * tau * sigma + abs(x) ** 2 <= tau**2:
+        return 0, 0
+    if x == 0:
+        return 0, sigma - tau / 2
+    s = root(2 * sigma / tau + 1, -2 * abs(x) / tau)
+    return x - tau * s * x / abs(x), sigma + tau * (s**2 - 1) / 2
+
+
+def soft(z, t):
+    return np.sign(z) * np.maximum(abs(z) - t, 0)
+
+
+def singular_soft(z, t):
+    U, s, Vh = np.linalg.svd(z[0], full_matrices=False)
+    return (U * soft(s, t) @ Vh)[None]
+
+
+def group_soft(z, t):
+    return z * np.maximum(1 - t / np.maximum(np.linalg.norm(z, axis=0), 1e-300), 0)
+
+
+def difference(n):
+    D = np.eye(n, k=1) - np.eye(n)
+    D[-1] = 0
+    return D
+
+
+def operator(penalty, M, N):
+    """B as pairs (F, T), one for each component F σ Tᵀ.
+
+    Differences and the DCT act on rows 0 to M/2, and their result is mirrored like σ.
+    """
+    if penalty in ("l1", "nuclear"):
+        return [(np.eye(M), np.eye(N))]
+    K = M // 2
+    mirror = np.eye(K + 1)[np.minimum(np.arange(M), M - np.arange(M))]
+    C = np.eye(K + 1)
+    if penalty == "harmonic":
+        k = np.arange(K)
+        C[:K, :K] = np.sqrt(2 / K) * np.cos(np.pi * k[:, None] * (k + 0.5) / K)
+        C[:K, 0] /= np.sqrt(2)  # DC is half as heavy, and the DCT's own first row is √2 smaller
+    half = np.linalg.pinv(mirror)
+    return [(mirror @ C @ half, difference(N)), (mirror @ C @ difference(K + 1) @ half, np.eye(N))]
+
+
+PROXES = {"l1": soft, "nuclear": singular_soft, "tv": group_soft, "harmonic": group_soft}
+
+
+def algorithm1(d, window, hop, penalty, lam, n_iter, tau=0.5, mu=0.2, rho=1.99):
+    """The last x and σ before relaxation, with x projected onto the constraint."""
+    G = gabor(window, hop, len(d))
+    G_dual, B = dual(G), operator(penalty, *G.shape[:2])
+
+    def project(x):  # equation (17)
+        return x - G @ (np.einsum("mnl,mn->l", G_dual.conj(), x) - d)
+
+    x = G @ d
+    sigma, u, v = abs(x), np.zeros_like(x), np.zeros((len(B), *x.shape))
+    for _ in range(n_iter):
+        pull = sum(F.T @ part @ T for (F, T), part in zip(B, v, strict=True))
+        x_half, sigma_half = perspective_prox(x - tau * u, sigma - tau * pull, tau)
+        u_tilde = u + mu * (2 * x_half - x)
+        u_half = u_tilde - mu * project(u_tilde / mu)
+        v_tilde = v + mu * np.array([F @ (2 * sigma_half - sigma) @ T.T for F, T in B])
+        v_half = v_tilde - mu * PROXES[penalty](v_tilde / mu, lam / mu)
+        x = x + rho * (x_half - x)
+        sigma = sigma + rho * (sigma_half - sigma)
+        u = u + rho * (u_half - u)
+        v = v + rho * (v_half - v)
+    return project(x_half), sigma_half

@@ -1,0 +1,10 @@
+"""Time-frequency representations shaped by a convex penalty on the magnitude.
+
+After Arai, Yamada and Yatabe. `analyze` is Algorithm 1, `basis_pursuit` solves (3), and
+`fixed_sigma` solves (18).
+"""
+
+from tfpaper.convex._analyze import Analysis, analyze, basis_pursuit, fixed_sigma
+from tfpaper.convex._penalties import Penalty
+
+__all__ = ["Analysis", "Penalty", "analyze", "basis_pursuit", "fixed_sigma"]
