@@ -9,6 +9,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from tfpaper import _compile_lock
+
+_compile_lock.install()
+
 # Reordering lets sums vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -45,7 +49,10 @@ def _mxcsr(builder: Any, instruction: str, slot: Any) -> None:
     builder.call(call, [builder.bitcast(slot, pointer)])
 
 
-@intrinsic
+_intrinsic: Any = intrinsic  # a kernel calls these without the typing context
+
+
+@_intrinsic
 def flush_denormals(typing_context: Any) -> Any:
     """In a kernel: treat denormals as zero, and return the state for `restore_denormals`.
 
@@ -66,7 +73,7 @@ def flush_denormals(typing_context: Any) -> Any:
     return types.uint32(), build
 
 
-@intrinsic
+@_intrinsic
 def restore_denormals(typing_context: Any, state: Any) -> Any:
     """In a kernel: undo `flush_denormals`."""
 

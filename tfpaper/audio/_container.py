@@ -4,8 +4,11 @@ libsndfile reads a cut-off WAV, AIFF, Ogg or MP3 file as a shorter clip without 
 gives one message for everything it cannot open.
 """
 
+import io
 import os
 from typing import BinaryIO, Literal
+
+CONVERSION = "convert it first, for example with `ffmpeg -i INPUT output.flac`"
 
 # (position, signature, name) of formats people bring that libsndfile does not decode.
 _FOREIGN = [
@@ -30,7 +33,7 @@ def problem(file: BinaryIO) -> str | None:
         return "is empty (0 bytes)"
     for position, signature, name in _FOREIGN:
         if head.startswith(signature, position):
-            return f"is {name}, which is not supported; {conversion()}"
+            return f"is {name}, which is not supported; {CONVERSION}"
     if head[:4] in (b"RIFF", b"RF64", b"RIFX", b"FORM"):
         needed = _end_of_samples(file, head, size)
     elif head[:4] == b"OggS":
@@ -38,15 +41,29 @@ def problem(file: BinaryIO) -> str | None:
     elif _is_text(head):
         return "holds text, not audio (a saved web page or a Git LFS pointer, perhaps)"
     else:
-        needed = _end_of_mp3(file, head)
+        needed = _end_of_mp3(file)
     if needed > size:
         return f"is truncated: its header calls for {needed:,} bytes, but it has {size:,}"
     return None
 
 
-def conversion() -> str:
-    """The advice for a format that cannot be read."""
-    return "convert it first, for example with `ffmpeg -i INPUT output.flac`"
+def open_ended_mp3(file: BinaryIO) -> BinaryIO | None:
+    """For an MP3 file of unstated length, a copy that will be decoded to its end; else None.
+
+    libsndfile would guess the length from the first frame's bit rate and stop there, which can
+    lose half of a variable-rate file. The copy starts with a Xing frame that states no end.
+    """
+    start, frame = _first_mp3_frame(file)
+    if not frame or _xing_header(frame):
+        return None
+    version, mono = frame[1] >> 3 & 3, frame[3] >> 6 == 3
+    mpeg1 = version == 3
+    rate = (44100, 48000, 32000)[frame[2] >> 2 & 3] // {3: 1, 2: 2}.get(version, 4)
+    header = bytes([0xFF, frame[1] | 1, 0x90 | frame[2] & 12, frame[3]])  # no CRC, ninth bit rate
+    length = (144 * 128_000 if mpeg1 else 72 * 80_000) // rate
+    side_info = (17 if mono else 32) if mpeg1 else (9 if mono else 17)
+    xing = header + bytes(side_info) + b"Xing\0\0\0\1\x7f\xff\xff\xff"
+    return io.BytesIO(xing.ljust(length, b"\0") + _at(file, start, -1))
 
 
 def _at(file: BinaryIO, position: int, n_bytes: int) -> bytes:
@@ -79,7 +96,7 @@ def _end_of_samples(file: BinaryIO, head: bytes, size: int) -> int:
 
 
 def _ends_with_whole_page(file: BinaryIO, size: int) -> bool:
-    """Whether the last Ogg page is whole. Recorded streams lack the closing flag, so it may."""
+    """Whether the last Ogg page is whole. Its closing flag is no test: recorded streams lack it."""
     tail = _at(file, max(0, size - 2 * _LONGEST_OGG_PAGE), 2 * _LONGEST_OGG_PAGE)
     page = tail[max(0, tail.rfind(b"OggS\0")) :]
     if len(page) < 27:
@@ -87,15 +104,26 @@ def _ends_with_whole_page(file: BinaryIO, size: int) -> bool:
     return len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
-def _end_of_mp3(file: BinaryIO, head: bytes) -> int:
-    """Where an MP3 file should end by its Xing header; 0 if it has none."""
+def _first_mp3_frame(file: BinaryIO) -> tuple[int, bytes]:
+    """Where the audio starts after any ID3 tag, and its first bytes if it is MPEG layer III."""
     start = 0
-    if head[:3] == b"ID3":
-        start = 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:10]))
+    while (tag := _at(file, start, 10)).startswith(b"ID3"):
+        start += 10 + sum(byte << 7 * (3 - i) for i, byte in enumerate(tag[6:]))
     frame = _at(file, start, 64)
-    tag = max(frame.find(b"Xing"), frame.find(b"Info"))
-    has_counts = tag > 0 and int.from_bytes(frame[tag + 4 : tag + 8], "big") & 3 == 3
-    if frame[:1] != b"\xff" or not has_counts:
-        return start
-    # Encoders differ on whether the count includes the tags, so take the smaller reading.
-    return int.from_bytes(frame[tag + 12 : tag + 16], "big")
+    is_mp3 = len(frame) > 3 and frame[0] == 0xFF and frame[1] & 0xE6 == 0xE2 and frame[2] & 12 != 12
+    return start, frame if is_mp3 else b""
+
+
+def _xing_header(frame: bytes) -> bytes:
+    """What follows the mark: four bytes each of flags, frame count and byte count."""
+    mark = max(frame.find(b"Xing"), frame.find(b"Info"))
+    return frame[mark + 4 : mark + 16] if mark > 0 else b""
+
+
+def _end_of_mp3(file: BinaryIO) -> int:
+    """The least size that an MP3 file's tag and Xing header allow."""
+    start, frame = _first_mp3_frame(file)
+    xing = _xing_header(frame)
+    has_counts = int.from_bytes(xing[:4], "big") & 3 == 3
+    # Encoders differ on whether the byte count includes the tags, so take the smaller reading.
+    return max(start, int.from_bytes(xing[8:], "big") if has_counts else 0)

@@ -17,7 +17,7 @@ PathLike = str | os.PathLike[str]
 
 _log = logging.getLogger("tfpaper")
 _BLOCK = 2**18
-_UNKNOWN_LENGTH = 2**63 - 1
+_UNSTATED = 2**39  # a file that states no length is reported to have more samples than this
 
 
 def load(
@@ -148,19 +148,23 @@ def _decode(
     """The wanted samples as ``(channel, sample)``, their rate, and the cut if there was one."""
     if problem := _container.problem(file):
         raise ValueError(f"{path} {problem}")
+    file = _container.open_ended_mp3(file) or file
     file.seek(0)
     try:
         sound = _Stream(file)
     except soundfile.LibsndfileError as error:
         raise ValueError(
             f"{path} is damaged, or is not WAV, FLAC, Ogg, MP3 or AIFF "
-            f"({error.error_string.rstrip('.')}); if it plays, {_container.conversion()}"
+            f"({error.error_string.rstrip('.')}); if it plays, {_container.CONVERSION}"
         ) from None
     with sound:
         rate, total = sound.samplerate, sound.frames
         start = round(offset * rate)
         if total == 0:
-            raise ValueError(f"{path} is empty: it has a header but no samples")
+            raise ValueError(
+                f"{path} is empty: its header counts no samples; if it is from an interrupted "
+                f"recording and still plays, {_container.CONVERSION}"
+            )
         if start >= total:
             raise ValueError(
                 f"offset {offset:g} s is past the end of {path}, which lasts {total / rate:.2f} s"
@@ -174,7 +178,7 @@ def _decode(
         except soundfile.LibsndfileError:
             raise ValueError(f"{path} is truncated or damaged: decoding stops early") from None
         # An MP3 file's length may be an estimate, and a piped FLAC file states none.
-        exact = sound.format != "MP3" and total != _UNKNOWN_LENGTH
+        exact = not sound.subtype.startswith("MPEG") and total < _UNSTATED
     end = (start + y.shape[1]) / rate
     if exact and y.shape[1] < wanted:
         raise ValueError(f"{path} is truncated: it ends at {end:.2f} s of {total / rate:.2f} s")
@@ -191,10 +195,10 @@ def _samples(sound: _Stream, path: Path, start: int, wanted: int, growth: float)
         remedy = "read a part of it with offset and duration"
         _checks.memory(2 * 4 * n * sound.channels * (1 + growth), what, remedy)
 
-    if wanted < _UNKNOWN_LENGTH - start:
+    if sound.frames < _UNSTATED:
         check_memory(wanted)
-    if sound.format in ("MP3", "OGG") or sound.frames == _UNKNOWN_LENGTH:
-        # Seeking in these does not give the samples that decoding from the start does.
+    if not sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE")) or sound.frames >= _UNSTATED:
+        # A lossy decoder carries state, so decode from the start to get the same samples.
         while start and (skipped := len(sound.read(min(start, _BLOCK), dtype="float32"))):
             start -= skipped
     elif start:

@@ -15,7 +15,7 @@ _GRID = 8  # an image is summarised by the means of this many blocks each way
 def curves(figure: Figure) -> pd.DataFrame:
     """One column for each coordinate of each series, headed ``panel | series | quantity``."""
     columns: dict[str, pd.Series] = {}
-    panels = [panel for axes in figure.axes for panel in (axes, *axes.child_axes)]
+    panels: list[Any] = [panel for axes in figure.axes for panel in (axes, *axes.child_axes)]
     for number, axes in enumerate((a for a in panels if a.get_label() != "<colorbar>"), 1):
         panel = f"{number} {axes.get_title() or axes.get_title('left')}".strip()
         for index, (label, coordinates) in enumerate(_series(axes), 1):
@@ -27,7 +27,7 @@ def curves(figure: Figure) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _series(axes: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+def _series(axes: Any) -> Iterator[tuple[str | None, dict[str, Any]]]:
     x, y = f"x {axes.get_xlabel()}", f"y {axes.get_ylabel()}"
     labels = {c[0]: c.get_label() for c in axes.containers if isinstance(c, ErrorbarContainer)}
     for line in axes.lines:
@@ -48,8 +48,8 @@ def _series(axes: Any) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def _block_means(image: Any) -> list[float]:
     low, high = image.get_clim()
-    values = np.clip(np.ma.filled(np.ma.asarray(image.get_array(), float), low), low, high)
-    values = np.atleast_2d(values)
+    drawn: np.ndarray = np.ma.filled(np.ma.asarray(image.get_array(), float), low)
+    values = np.atleast_2d(np.clip(drawn, low, high))
     return [
         block.mean()
         for band in np.array_split(values, min(_GRID, values.shape[0]))

@@ -27,7 +27,7 @@ def use_style() -> None:
             "font.family": ["DejaVu Sans", *japanese],
             "font.size": 9,
             "axes.titlesize": 10,
-            "axes.prop_cycle": mpl.cycler(color=_COLOURS),
+            "axes.prop_cycle": plt.cycler(color=_COLOURS),
             "axes.spines.top": False,
             "axes.spines.right": False,
             "axes.axisbelow": True,

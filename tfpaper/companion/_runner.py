@@ -41,6 +41,9 @@ def execute(notebook: Path, parameters: dict[str, Any], scratch: Path) -> Path:
             managers.append(self)
             await super().start_kernel(**options | {"env": environment})
 
+        async def interrupt_kernel(self) -> None:
+            """Jupyter interrupts before each shutdown, and an idle kernel logs that as an error."""
+
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     executed = scratch / notebook.name
     # In the main thread, papermill would take Ctrl-C for itself and report a dead kernel.

@@ -23,7 +23,7 @@ def sweep(
     scheduler: str = "",
 ) -> list[Any]:
     """``[function(**item) for item in items]``, with each finished item kept on disk."""
-    items = [dict(item) for item in items]
+    items = list(items)
     results: dict[int, Any] = {}
     paths = {}
     if folder := _cache.folder():
@@ -65,7 +65,7 @@ def connect(scheduler: str) -> Any:
 def _on_cluster(
     scheduler: str,
     function: Callable[..., Any],
-    items: dict[int, dict[str, Any]],
+    items: Mapping[int, Mapping[str, Any]],
     keep: Callable[[int, Any], None],
 ) -> None:
     with connect(scheduler) as client:

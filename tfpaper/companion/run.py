@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import tfpaper
-from tfpaper import _checks, audio
+from tfpaper import _checks, _compile_lock, audio
 from tfpaper.companion import _cache, _catalog, _claims, _display, _numbers, _plots, _store, _sweep
 from tfpaper.companion._curves import curves
 from tfpaper.companion._parameters import EXECUTION, require, resolve
@@ -82,6 +82,7 @@ class Run:
             self._expected = json.loads(Path(expected, f"{name}.json").read_bytes())
         os.environ["TFPAPER_THREADS"] = str(values["jobs"] or _THREADS_AT_START)
         threadpool_limits(1)
+        _compile_lock.install()
         _plots.use_style()
 
     def __reduce__(self) -> Any:

@@ -1,0 +1,51 @@
+# Every target creates the environment it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+# On Python 3.11, install the versions of the published run.
+PINS = $(if $(filter 3.11,$(shell $(BIN)/python -c 'import sys; print("%d.%d" % sys.version_info[:2])')),-c constraints.txt)
+
+.PHONY: figures paper lab test lint unit nbval bench notebooks gallery
+
+figures: .venv/.run  ## all five notebooks with the quick profile, into figures/quick
+	$(BIN)/tfpaper run
+
+paper: .venv/.run  ## the papers' own sizes on the real recordings, into figures/paper
+	$(BIN)/tfpaper run --profile paper
+	$(BIN)/python scripts/make_gallery.py
+
+gallery: .venv/.run  ## figures/paper/README.md, from the results beside it
+	$(BIN)/python scripts/make_gallery.py
+
+lab: .venv/.run  ## JupyterLab on the index
+	$(BIN)/tfpaper lab
+
+test: lint unit nbval
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+unit: .venv/.test
+	$(BIN)/pytest -n 2 --dist loadfile
+
+nbval: .venv/.test
+	$(BIN)/pytest --nbval notebooks
+
+bench: .venv/.run  ## speed beside the peers; needs the recordings and an idle machine
+	$(BIN)/python -m benchmarks
+
+notebooks: .venv/.run  ## store fresh outputs and numbers after a deliberate change
+	$(BIN)/python scripts/refresh_notebooks.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit("tfpaper needs Python 3.11 or newer: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PINS) -e .
+	touch $@
+
+.venv/.test: .venv/.run
+	$(BIN)/python -m pip install --quiet $(PINS) -e '.[test]'
+	touch $@

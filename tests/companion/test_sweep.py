@@ -1,0 +1,109 @@
+import os
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+import tfpaper
+from tfpaper import _threads
+from tfpaper.companion import _cache
+from tfpaper.companion._sweep import sweep
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("TFPAPER_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def in_notebook(source, **names):
+    """The function `trial`, as if a notebook cell had defined it."""
+    namespace = {"__name__": "__main__", **names}
+    exec(source, namespace)
+    return namespace["trial"]
+
+
+def test_a_rerun_resumes_and_recomputes_a_damaged_entry(cache, tmp_path):
+    log, stop = tmp_path / "log", tmp_path / "stop"
+
+    def trial(x):
+        if x == 2 and stop.exists():
+            raise KeyboardInterrupt
+        with log.open("a") as file:
+            file.write(str(x))
+        return x * x
+
+    def run():
+        with tfpaper.use_threads(1):
+            return sweep(trial, [{"x": x} for x in range(4)], label="squares")
+
+    stop.touch()
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    stop.unlink()
+    assert run() == run() == [0, 1, 4, 9]
+    assert log.read_text() == "0123"
+    entry = next(cache.iterdir())
+    entry.write_bytes(entry.read_bytes()[:-2] + b"\x07.")
+    assert run() == [0, 1, 4, 9]
+    assert len(log.read_text()) == 5
+
+
+def test_the_key_covers_code_globals_and_audio():
+    source = "def helper(): return gain\ndef trial(y): return [helper() * v for v in y]"
+    y = np.ones(5000)
+    edited = y.copy()
+    edited[2500] = 0
+
+    def key(source=source, gain=1, y=y, **others):
+        return _cache.key(in_notebook(source, gain=gain, **others), {"y": y})
+
+    assert key() == key("\n\n" + source, y=y.copy(), unrelated=3)
+    keys = [key(), key(gain=2), key(y=edited), key(source.replace("return gain", "return -gain"))]
+    assert len(set(keys)) == 4
+
+
+def test_an_edited_package_changes_the_key(toy):
+    code = "from tfpaper.companion import _cache; print(_cache.key(1))"
+    before = toy.python("-c", code)
+    assert before == toy.python("-c", code)
+    with (toy.root / "tfpaper" / "transforms" / "stft.py").open("a") as file:
+        file.write("EDITED = True\n")
+    assert before != toy.python("-c", code)
+
+
+def test_the_cache_is_unused_when_off_or_after_an_edit_under_a_live_kernel(monkeypatch, cache):
+    assert _cache.folder() == cache
+    with monkeypatch.context() as patch:
+        patch.setattr(_cache, "LOADED_SOURCE", "older")
+        assert _cache.folder() is None
+    monkeypatch.setenv("TFPAPER_CACHE", "off")
+    assert _cache.folder() is None
+
+
+def test_parallel_items_get_one_core_each():
+    with tfpaper.use_threads(2):
+        assert sweep(lambda x: _threads.count(), [{"x": 0}, {"x": 1}], label="cores") == [1, 1]
+
+
+def test_a_cluster_gives_the_serial_numbers_when_a_worker_is_killed(tmp_path, monkeypatch):
+    monkeypatch.setenv("TFPAPER_CACHE", "off")
+    trial = in_notebook(
+        "def trial(seed, crash):\n"
+        "    if crash and not os.path.exists(crash):\n"
+        "        open(crash, 'w').close()\n"
+        "        os._exit(1)\n"
+        "    stft = tfpaper.transforms.STFT(64)\n"
+        "    return tfpaper.phase.recover(abs(stft.forward(y)), stft, n_iter=9, seed=seed).y",
+        y=np.sin(np.arange(800) ** 1.3),
+        os=os,
+        tfpaper=tfpaper,
+    )
+    killed = tmp_path / "killed"
+    items = [{"seed": seed, "crash": str(killed) if seed == 4 else ""} for seed in range(8)]
+    serial = [trial(item["seed"], "") for item in items]
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        remote = sweep(trial, items, label="seeds", scheduler=cluster.scheduler_address)
+    assert killed.exists()
+    np.testing.assert_array_equal(remote, serial)

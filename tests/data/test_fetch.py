@@ -1,0 +1,115 @@
+import hashlib
+import os
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from tfpaper import _paths, datasets
+from tfpaper.datasets import _registry
+
+CONTENT = (_paths.DATA / "bundled" / "speech" / "slt_1.flac").read_bytes()
+NAMES = ["piano/a.flac", "strings/b.flac"]
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        fault = self.server.faults.get(self.path)
+        self.send_response(404 if fault == "absent" else 200)
+        self.send_header("Content-Length", str(len(CONTENT)))
+        self.end_headers()
+        self.wfile.write(CONTENT[:5000])
+        if self.server.barrier:
+            self.server.barrier.wait(60)
+        if fault not in ("cut", "absent"):
+            self.wfile.write(CONTENT[5000:][:: -1 if fault == "altered" else 1])
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("TFPAPER_DATA", str(tmp_path / "録音 data"))
+    return tmp_path / "録音 data"
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch, folder):
+    """A loopback server, and a registry that points at it."""
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    server.asked, server.faults, server.barrier = [], {}, None
+    digest, port = hashlib.sha256(CONTENT).hexdigest(), server.server_port
+    rows = [f"{name},{digest},http://127.0.0.1:{port}/{name},Us,CC0,\n" for name in NAMES]
+    (tmp_path / "registry.csv").write_text("name,sha256,url,credit,licence,note\n" + "".join(rows))
+    monkeypatch.setitem(_registry.TABLES, "recordings", tmp_path / "registry.csv")
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def files(folder):
+    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.glob("*/*")}
+
+
+def test_a_filled_folder_is_neither_written_nor_downloaded_again(server, folder, capsys):
+    assert datasets.fetch() == folder
+    assert files(folder) == dict.fromkeys(NAMES, CONTENT)
+    assert "2/2" in capsys.readouterr().err
+    paths = [folder, *folder.rglob("*")]
+    for path in paths:
+        os.utime(path, (1e9, 1e9))
+    datasets.fetch()
+    datasets.piano("recordings")
+    assert {path.stat().st_mtime for path in paths} == {1e9}
+    assert len(server.asked) == 2
+    assert capsys.readouterr().err == ""
+
+
+def test_a_recording_is_fetched_on_demand_and_mended(server, folder):
+    clip = datasets.piano("recordings")
+    assert (clip.name, clip.credit, clip.synthetic) == (NAMES[0], "Us, CC0", False)
+    (folder / NAMES[0]).write_bytes(CONTENT[:-1])
+    assert datasets.piano("recordings").sha256 == hashlib.sha256(CONTENT).hexdigest()
+    assert server.asked == ["/piano/a.flac"] * 2
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("cut", "cut off|wrong hash"), ("altered", "wrong hash"), ("absent", "404")],
+)
+def test_a_bad_download_is_not_kept(server, folder, fault, cause):
+    server.faults["/strings/b.flac"] = fault
+    with pytest.raises(OSError, match=cause):
+        datasets.fetch(progress=False)
+    assert files(folder) == {NAMES[0]: CONTENT}
+
+
+def test_without_a_network_the_error_names_the_bundled_data(server, folder):
+    server.shutdown()
+    server.server_close()
+    with pytest.raises(OSError, match=r"no network.*--data bundled"):
+        datasets.piano("recordings")
+    assert files(folder) == {}
+
+
+def test_a_folder_that_cannot_be_made_is_named(server, folder):
+    folder.write_text("a file is in the way")
+    with pytest.raises(OSError, match=r"cannot be written.*TFPAPER_DATA"):
+        datasets.fetch(progress=False)
+
+
+def test_two_processes_fetch_together(server, folder):
+    server.barrier = threading.Barrier(2)  # holds both in the middle of each download
+    code = (
+        "import pathlib, sys; from tfpaper.datasets import _registry as r;"
+        "r.TABLES['recordings'] = pathlib.Path(sys.argv[1]); r.fetch(progress=False)"
+    )
+    command = [sys.executable, "-c", code, _registry.TABLES["recordings"]]
+    processes = [subprocess.Popen(command) for _ in range(2)]
+    assert [process.wait(120) for process in processes] == [0, 0]
+    assert files(folder) == dict.fromkeys(NAMES, CONTENT)
