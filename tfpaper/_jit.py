@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
 from tfpaper import _compile_lock
 
@@ -49,10 +49,10 @@ def _mxcsr(builder: Any, instruction: str, slot: Any) -> None:
     builder.call(call, [builder.bitcast(slot, pointer)])
 
 
-_intrinsic: Any = intrinsic  # a kernel calls these without the typing context
+intrinsic: Any = numba.extending.intrinsic  # untyped, since kernels omit the first argument
 
 
-@_intrinsic
+@intrinsic
 def flush_denormals(typing_context: Any) -> Any:
     """In a kernel: treat denormals as zero, and return the state for `restore_denormals`.
 
@@ -73,7 +73,7 @@ def flush_denormals(typing_context: Any) -> Any:
     return types.uint32(), build
 
 
-@_intrinsic
+@intrinsic
 def restore_denormals(typing_context: Any, state: Any) -> Any:
     """In a kernel: undo `flush_denormals`."""
 

@@ -95,3 +95,9 @@ def test_recording_does_not_steer_the_iterates():
 def test_bad_input_names_its_cause(options, message):
     with pytest.raises(ValueError, match=message):
         convex.analyze(**{"y": Y} | options)
+
+
+def test_a_huge_total_variation_penalty_is_certified_to_leave_the_plain_transform():
+    result = convex.analyze(Y, lam=1e4, stft=SMALL, tol=0.01)
+    assert result.gap <= 0.01
+    np.testing.assert_allclose(result.x, SMALL.forward(Y), atol=1e-4)

@@ -46,7 +46,7 @@ def test_scores_fall_with_noise_and_ignore_the_common_level(score, speech):
 
 
 @pytest.mark.parametrize(
-    ("score", "best", "silent"), zip(ALL, [120, 120, 120, 1], [0, -120, -120, 0], strict=True)
+    ("score", "best", "silent"), list(zip(ALL, [120, 120, 120, 1], [0, -120, -120, 0], strict=True))
 )
 def test_perfect_and_silent_estimates(score, best, silent, speech):
     assert score(speech, speech) == pytest.approx(best, rel=0.01)

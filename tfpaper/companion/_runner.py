@@ -41,7 +41,7 @@ def execute(notebook: Path, parameters: dict[str, Any], scratch: Path) -> Path:
             managers.append(self)
             await super().start_kernel(**options | {"env": environment})
 
-        async def interrupt_kernel(self) -> None:
+        async def interrupt_kernel(self) -> None:  # type: ignore[override]
             """Jupyter interrupts before each shutdown, and an idle kernel logs that as an error."""
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)

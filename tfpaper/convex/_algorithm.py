@@ -99,6 +99,17 @@ class State:
             add_frames(total[t * hop :], self._window, hop, frames, self._left)
         return total[self._inside] / self.cover
 
+    def objective(self, x: Array, sigma: Array) -> float:
+        """(11), with φ from (5) and (6)."""
+        fit = np.divide(abs(x) ** 2, sigma, out=np.zeros_like(sigma), where=sigma > 0)
+        return self.term.total(fit + sigma) / 2 + self.term.value(self.term.forward(sigma))
+
+    def flat(self) -> Bounds:
+        """The plain transform with the best constant σ, optimal once λ flattens σ (§3.4)."""
+        x = self.analyze(self.d)
+        sigma = np.full_like(self.sigma, self.term.norm(x) / self.term.norm(np.ones(x.shape)))
+        return Bounds(x, sigma, self.objective(x, sigma), 0.0)
+
     def bounds(self) -> Bounds:
         """Bounds on the optimum of (11), at a `midpoint`.
 
@@ -107,14 +118,12 @@ class State:
         """
         term = self.term
         correction = self.analyze(self.d - self.r)
-        x, sigma = self.x + correction, np.maximum(self.sigma, 0)  # (17)
-        # The correction reaches bins where σ = 0, so σ grows with it, to keep φ finite.
-        spread = term.total(sigma) / (term.total(abs(self.x)) or 1) or 1
-        sigma += spread * abs(correction)
-        fit = np.divide(abs(x) ** 2, sigma, out=np.zeros_like(sigma), where=sigma > 0)
-        upper = term.total(fit + sigma) / 2 + term.value(term.forward(sigma))
+        x = self.x + correction  # (17)
+        # The correction reaches bins where σ = 0, so σ is raised there to keep φ finite.
+        spread = abs(term.total(self.sigma)) / (term.total(abs(self.x)) or 1) or 1
+        sigma = np.maximum(self.sigma, spread * abs(correction))
 
         pull = term.adjoint(self.v).astype(np.float64)  # the next line cancels when λ is large
         excess = np.max(np.sqrt(pull**2 + abs(self.analyze(self.z)) ** 2) - pull)
         dual = -float((self.z * self.cover) @ self.d.astype(np.float64)) - term.conjugate()
-        return Bounds(x, sigma, upper, dual / max(float(excess), 1))
+        return Bounds(x, sigma, self.objective(x, sigma), dual / max(float(excess), 1))

@@ -1,7 +1,7 @@
 """The entry points: check the arguments, set the level, iterate and keep the record."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -111,18 +111,23 @@ def analyze(
     rho = (1.99 if fixed else 1.9) if rho is None else _checks.number("rho", rho, above=0, below=2)
     sizes = _steps.fixed(tau, mu, rho, term.norm_squared) if fixed else None
 
-    def outcome(state: State, sizes: Steps) -> Bounds:
-        return state.midpoint(sizes).bounds()
+    def outcome(state: State, sizes: Steps, rival: Bounds | None = None) -> Bounds:
+        bounds = state.midpoint(sizes).bounds()
+        return (
+            replace(rival, lower=bounds.lower) if rival and rival.upper < bounds.upper else bounds
+        )
 
     def iterations() -> Iterations:
         state = State(d, stft, term if lam else Term(lam, weights))
         while sizes:
             yield partial(outcome, state, sizes)
             state.iterate(sizes)
-        balance = _steps.Balance(state, rho)
+        # A huge λ charges dearly for the last ripples in σ, so a constant σ competes too.
+        flat = state.flat()
+        balance = _steps.Balance(state, flat, rho)
         for iteration in range(1, n_iter + 1):
             balance.update(iteration, state)
-            yield partial(outcome, state, balance.steps)
+            yield partial(outcome, state, balance.steps, flat)
             state.iterate(balance.steps)
 
     return _record(iterations(), level, n_iter, tol, record_every, callback)

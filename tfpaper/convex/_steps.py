@@ -3,7 +3,7 @@
 import numpy as np
 
 from tfpaper import _checks
-from tfpaper.convex._algorithm import State, Steps
+from tfpaper.convex._algorithm import Bounds, State, Steps
 
 
 def fixed(tau: float | None, mu: float | None, rho: float, norm_squared: float) -> Steps:
@@ -27,11 +27,13 @@ class Balance:
     metric. docs/methods/convex.md says on which clip the constants were chosen.
     """
 
-    def __init__(self, state: State, rho: float) -> None:
+    def __init__(self, state: State, flat: Bounds, rho: float) -> None:
         term = self._term = state.term
         penalty, size = term.value(term.forward(state.sigma)), term.total(state.sigma) or 1.0
         ratio = np.sqrt(1 + 2 * penalty / size)  # |x| / σ at the best multiple of the first σ
         self._tau = np.array([5 / ratio, 15 / ratio**3])
+        if 4 * flat.upper < size * ratio:  # λ is so large that a constant σ is far the better start
+            state.sigma[...], self._tau = flat.sigma, np.array([5, 0.05])
         self._limits = self._tau * [[1e-4], [1e2]]  # a variable at rest must not run τ away
         self._anchor, self._rho, self._due = state.copy(), rho, 20
 
