@@ -5,7 +5,10 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+
+import tfpaper
 
 Call = Callable[[], Any]
 
@@ -84,3 +87,15 @@ def scaling(work: str, long: Call, short: Call, *, repeats: int = 3) -> Row:
         quality=f"{memory:.1f}× the memory",
         quality_met=memory <= 12,
     )
+
+
+def two_cores(work: str, call: Call, brief: Call) -> Row:
+    """The gain from a second core. `brief` is a cheap version of the call, to warm up with."""
+
+    def on(n: int, call: Call) -> Any:
+        with tfpaper.use_threads(n):
+            return call()
+
+    warm_up = partial(on, 2, brief), partial(on, 1, brief)
+    ours, peer = race(partial(on, 2, call), partial(on, 1, call), repeats=3, warm_up=warm_up)
+    return Row(f"{work}, two cores", "one core", ours, peer, faster=1.8)

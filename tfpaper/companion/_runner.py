@@ -34,15 +34,12 @@ def execute(notebook: Path, parameters: dict[str, Any], scratch: Path) -> Path:
         @property
         def kernel_spec(self) -> KernelSpec:
             launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-            quiet = ["--IPKernelApp.capture_fd_output=False", "--IPKernelApp.log_level=ERROR"]
+            quiet = ["--IPKernelApp.capture_fd_output=False", "--IPKernelApp.log_level=CRITICAL"]
             return KernelSpec(argv=launch + quiet, language="python")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             managers.append(self)
             await super().start_kernel(**options | {"env": environment})
-
-        async def interrupt_kernel(self) -> None:  # type: ignore[override]
-            """Jupyter interrupts before each shutdown, and an idle kernel logs that as an error."""
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     executed = scratch / notebook.name
