@@ -60,8 +60,8 @@ def lab(folder):
 def run_all(page, name):
     """Follow the index's link to a notebook, run it, and return its panel."""
     page.get_by_role("link", name=name, exact=True).first.click()
-    panel = page.locator(".jp-NotebookPanel:not(.lm-mod-hidden)")
-    panel.locator("mjx-container").first.wait_for()  # an equation has rendered
+    panel = page.locator(".jp-NotebookPanel:visible")
+    panel.locator("mjx-container:visible").first.wait_for()  # an equation has rendered
     page.get_by_text("| Idle").wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator('.lm-Menu [data-command="runmenu:run-all"]').click()

@@ -48,9 +48,10 @@ class Lifted:
         self.h = np.zeros((n_bins, M), np.complex64)
         self.h[:, 0] = 1
         self.gain = np.ones((L, WIDTH), np.float32)
+        self.sums, self.delayed = _zeros(n_bins, M), _zeros(n_bins, L + M)  # kernels leave zeros
 
     def fork(self) -> "Lifted":
-        """A copy that goes on independently."""
+        """A copy that goes on independently, in the same thread: work space is shared."""
         twin = copy.copy(self)
         for name in ("lifted", "lam", "d", "q", "u"):
             setattr(twin, name, _zeros(*getattr(self, name).shape[:-2]))
@@ -63,7 +64,7 @@ class Lifted:
         # A shared norm grows with the root of the number of bins, and so does its threshold.
         threshold = _tiled(weights * (math.sqrt(len(self.h)) / self.rho)).astype(np.float32, "C")
         series = self.x, self.lam, self.d, self.q, self.u
-        space = _zeros(*self.h.shape), _zeros(*self.d.shape[:2])
+        space = self.sums, self.delayed
         log = np.empty((n_iter, 2))
         _kernels.iterate(self.lifted, *series, self.h, self.gain, threshold, *space, log)
         return log * [self.rho, 1]
@@ -73,7 +74,7 @@ class Lifted:
         n_bins, M = self.h.shape
         tiles, h = _zeros(*self.u.shape[:2]), self.h.copy()
         state = self.lifted, self.d, self.u, self.h, self.gain
-        _kernels.factorize(*state, _zeros(n_bins, M), _zeros(M), tiles, h, _POWER_STEPS)  # line 12
+        _kernels.factorize(*state, self.sums, _zeros(M), tiles, h, _POWER_STEPS)  # line 12
         s = (tiles[:, M:, 0] + 1j * tiles[:, M:, 1]).swapaxes(1, 2).reshape(n_bins, -1)
         turn = np.exp(1j * np.angle(h[:, :1]))  # line 13
         return s * (turn * self.norm), h / turn  # line 14

@@ -123,8 +123,8 @@ class Sweep:
             return self._first[bins].mean(axis=0)
         known, r = self._weights[stage], average // 2
         origin = branch if stage > self._plan.shared else 0
-        rows = [
-            np.mean([known[g][origin] for g in range(f - r, f + r + 1) if 0 <= g < len(self._X)], 0)
+        rows = (
+            [known[g][origin] for g in range(max(f - r, 0), min(f + r + 1, len(self._X)))]
             for f in range(bins.start, bins.stop)
-        ]
-        return np.mean(rows, axis=0)
+        )
+        return np.add.reduce([sum(near) / len(near) for near in rows]) / (bins.stop - bins.start)
