@@ -34,19 +34,22 @@ def rows() -> Iterator[Row]:
     quality = f"error {error(a.result):.2f} % against {error(b.result):.2f} %"
     yield Row("Fast GLA, one iteration, 7 s", "librosa.griffinlim", a, b, 5, quality=quality)
 
-    goal, history = error(b.result), recover(n_iter=1000, record_every=1).history
-    reached = history["iteration"][history["error"] <= goal]
-    n_iter = int(reached[0]) if len(reached) else 1000
-    a, b = race(lambda: recover(n_iter=n_iter).y, peer)
-    yield Row(
-        "SDCA-ADMM, to librosa's error after 100 iterations",
-        "librosa.griffinlim",
-        a,
-        b,
-        faster=3,
-        quality=f"error {error(a.result):.2f} % in {n_iter} iterations against {goal:.2f} %",
-        quality_met=len(reached) > 0,
-    )
+    goal = error(b.result)
+    for gamma in 1.0, 1.3:  # the paper's step, and one tuned on other seconds of the piano
+        sdca = partial(recover, gamma=gamma)
+        history = sdca(n_iter=1000, record_every=1).history
+        reached = history["iteration"][history["error"] <= goal]
+        n_iter = int(reached[0]) if len(reached) else 1000
+        a, b = race(partial(sdca, n_iter=n_iter), peer)
+        yield Row(
+            f"SDCA-ADMM, γ = {gamma:g}, to librosa's error after 100 iterations",
+            "librosa.griffinlim",
+            a,
+            b,
+            faster=3,
+            quality=f"error {a.result.error:.2f} % in {n_iter} iterations against {goal:.2f} %",
+            quality_met=len(reached) > 0,
+        )
     yield constant_q(y[: 4 * 16000])
     for method in ("gla", "fgla", "admm", "sdca"):
         run = partial(phase.recover, transform=stft, method=method, n_iter=20)
