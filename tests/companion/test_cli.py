@@ -62,6 +62,8 @@ def test_an_interrupted_run_leaves_the_previous_results_and_no_kernel(toy):
     assert toy.tfpaper("run", "hpss")[0] == 0
     folder = toy.cwd / "figures" / "quick" / "hpss"
     before = contents(folder)
+    # A background job ignores Ctrl-C, and would hand that on to the run.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         marker = toy.root / f"paused-{stop}"
         process = toy.start("-m", "tfpaper", "run", "hpss", "-p", "lams", 7, "-p", "pause", marker)

@@ -21,9 +21,11 @@ def spectrogram(*shape, dtype=np.complex64):
 
 def assert_like_librosa(X, **options):
     parts = zip(hpss.decompose(X, **options), librosa.decompose.hpss(X, **options), strict=True)
+    # librosa 1.x takes one mask as 1 minus the other, which rounds a small mask by an epsilon.
+    rounding = 0 if librosa.__version__ < "1" else np.finfo(X.dtype).eps * abs(X).max()
     for ours, theirs in parts:
         assert ours.dtype == theirs.dtype
-        np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-12)
+        np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-12 + rounding)
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 16, 17, 31, (4, 101), [141, 1], 200])
