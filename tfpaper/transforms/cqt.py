@@ -95,8 +95,7 @@ class CQT:
             padded[..., len(filters) // 2 :][..., : y.shape[-1]] = y
             frames = sliding_window_view(padded, len(filters), axis=-1)
             frames = frames[..., :: self.hop_length // factor, :][..., :n_frames, :]
-            taps = filters.astype(y.dtype, order="F")  # BLAS is several times faster this way round
-            X[..., rows] = (np.ascontiguousarray(frames) @ taps).view(X.dtype)
+            X[..., rows] = (np.ascontiguousarray(frames) @ filters.astype(y.dtype)).view(X.dtype)
             previous = factor
         return X.swapaxes(-1, -2)
 
