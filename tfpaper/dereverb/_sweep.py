@@ -127,4 +127,4 @@ class Sweep:
             [known[g][origin] for g in range(max(f - r, 0), min(f + r + 1, len(self._X)))]
             for f in range(bins.start, bins.stop)
         )
-        return np.add.reduce([sum(near) / len(near) for near in rows]) / (bins.stop - bins.start)
+        return np.asarray(sum(sum(near) / len(near) for near in rows)) / (bins.stop - bins.start)
