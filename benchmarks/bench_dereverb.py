@@ -10,7 +10,7 @@ from scipy.signal import fftconvolve
 from benchmarks.harness import Row, race, scaling, two_cores
 from tests.reference import dereverb as reference
 from tfpaper import datasets, dereverb, metrics
-from tfpaper.dereverb._admm import Lifted, whole_tiles
+from tfpaper.dereverb._recursion import Lifted, whole_tiles
 from tfpaper.transforms import STFT
 
 SR, TAPS = 16000, 70

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.reference import dereverb as reference
 from tfpaper import dereverb, use_threads
-from tfpaper.dereverb._admm import Lifted
+from tfpaper.dereverb._recursion import Lifted
 from tfpaper.dereverb._sweep import Plan, Sweep
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from tests.periodic.signals import cents, snr, voice, voices
 from tests.signals import AWKWARD, SR
 from tfpaper import datasets, periodic, use_threads
-from tfpaper.periodic import _separate
+from tfpaper.periodic import _entry
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_result_scales_and_ignores_threads_and_blocks(monkeypatch):
     y = voices((130, 300), n=24000).sum(0)
     with use_threads(1):
         plain = periodic.separate(y, sr=SR)
-    monkeypatch.setattr(_separate, "_BLOCK", 50)
+    monkeypatch.setattr(_entry, "_BLOCK", 50)
     with use_threads(2):
         other = periodic.separate(1024 * y, sr=SR)
     np.testing.assert_array_equal(other.f0, plain.f0)

@@ -4,7 +4,7 @@ After Arai, Yamada and Yatabe. `analyze` is Algorithm 1, `basis_pursuit` solves 
 `fixed_sigma` solves (18).
 """
 
-from tfpaper.convex._analyze import Analysis, analyze, basis_pursuit, fixed_sigma
+from tfpaper.convex._entry import Analysis, analyze, basis_pursuit, fixed_sigma
 from tfpaper.convex._penalties import Penalty
 
 __all__ = ["Analysis", "Penalty", "analyze", "basis_pursuit", "fixed_sigma"]

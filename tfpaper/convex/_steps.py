@@ -3,7 +3,7 @@
 import numpy as np
 
 from tfpaper import _checks
-from tfpaper.convex._algorithm import Bounds, State, Steps
+from tfpaper.convex._recursion import Bounds, State, Steps
 
 
 def fixed(tau: float | None, mu: float | None, rho: float, norm_squared: float) -> Steps:

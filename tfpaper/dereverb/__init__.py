@@ -4,7 +4,7 @@ After Yohena, Yamada and Yatabe. `dereverberate` is the method, and `compare_wei
 paper's three variants for the price of two.
 """
 
-from tfpaper.dereverb._solve import Dereverberation, compare_weightings, dereverberate
+from tfpaper.dereverb._entry import Dereverberation, compare_weightings, dereverberate
 from tfpaper.dereverb._weights import weights
 
 __all__ = ["Dereverberation", "compare_weightings", "dereverberate", "weights"]

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from tfpaper import _threads
-from tfpaper.dereverb._admm import Lifted
+from tfpaper.dereverb._recursion import Lifted
 from tfpaper.dereverb._weights import Bounds, reciprocal
 
 _CHUNK_BYTES = 2**26

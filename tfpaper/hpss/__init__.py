@@ -5,7 +5,7 @@ H. Tachibana, H. Kameoka, N. Ono and S. Sagayama. `separate` goes from a wavefor
 """
 
 from tfpaper.hpss._decompose import decompose
-from tfpaper.hpss._separate import Separation, separate
-from tfpaper.hpss._solver import Solution, minimize, objective
+from tfpaper.hpss._entry import Separation, separate
+from tfpaper.hpss._recursion import Solution, minimize, objective
 
 __all__ = ["Separation", "Solution", "decompose", "minimize", "objective", "separate"]

@@ -13,7 +13,7 @@ from tfpaper import _checks
 from tfpaper._threads import thread_map
 from tfpaper.hpss import _kernels
 from tfpaper.hpss._options import pair, schedule
-from tfpaper.hpss._solver import minimize
+from tfpaper.hpss._recursion import minimize
 
 METHODS = ("smooth", "median", "l1", "lp")
 Parts = tuple[np.ndarray, np.ndarray]

@@ -9,8 +9,8 @@ turn a fit into spectra and waveforms. `separate` needs no starting pitches and 
 """
 
 from tfpaper.periodic._domain import Gabor
-from tfpaper.periodic._fit import Fit, fit
+from tfpaper.periodic._entry import Separation, separate
 from tfpaper.periodic._model import model, synthesize
-from tfpaper.periodic._separate import Separation, separate
+from tfpaper.periodic._recursion import Fit, fit
 
 __all__ = ["Fit", "Gabor", "Separation", "fit", "model", "separate", "synthesize"]

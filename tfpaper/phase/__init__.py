@@ -4,6 +4,6 @@ R. Nakatsu, D. Kitahara and A. Hirabayashi, "Non-Griffin-Lim type sound recovery
 spectrogram". Equation numbers are that paper's.
 """
 
-from tfpaper.phase._recover import Recovery, error, recover
+from tfpaper.phase._entry import Recovery, error, recover
 
 __all__ = ["Recovery", "error", "recover"]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tfpaper import _checks
-from tfpaper.phase import _methods
+from tfpaper.phase import _recursion
 from tfpaper.phase._operator import Operator, STFTOperator
 from tfpaper.transforms.stft import STFT
 
@@ -127,12 +127,12 @@ def recover(
     M = np.ascontiguousarray(M.T / (level or 1.0))
     X = _start(M, initial_phase, rng)
     if method == "sdca":
-        steps = _methods.sdca(S, M, X, rng, **_sdca_settings(S, rho, eta, gamma, phi, partition))
+        steps = _recursion.sdca(S, M, X, rng, **_sdca_settings(S, rho, eta, gamma, phi, partition))
     elif method == "admm":
-        steps = _methods.admm(S, M, X, _checks.number("rho", 0.08 if rho is None else rho, above=0))
+        steps = _recursion.admm(S, M, X, _checks.number("rho", 0.08 if rho is None else rho, above=0))
     else:
         momentum = (0.99 if method == "fgla" else 0.0) if momentum is None else momentum
-        steps = _methods.gla(S, M, X, _checks.number("momentum", momentum, at_least=0, at_most=1))
+        steps = _recursion.gla(S, M, X, _checks.number("momentum", momentum, at_least=0, at_most=1))
 
     weights = np.asarray(getattr(transform, "weights", np.ones(M.shape[1])))
     iterations, errors = [], []
@@ -207,7 +207,7 @@ def _sdca_settings(
     settings = {
         "gamma": _checks.number("gamma", 1.0 if gamma is None else gamma, above=0, below=2),
         "phi": _checks.number("phi", 0.75 if phi is None else phi, above=0, at_most=1),
-        "partition": _checks.choice("partition", partition, _methods.PARTITIONS),
+        "partition": _checks.choice("partition", partition, _recursion.PARTITIONS),
     }
     norm = S.norm_squared()
     eta = 1.001 * norm if eta is None else _checks.number("eta", eta)

@@ -8,7 +8,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from tfpaper import _checks
-from tfpaper.dereverb._admm import whole_tiles
+from tfpaper.dereverb._recursion import whole_tiles
 from tfpaper.dereverb._sweep import Plan, Sweep
 from tfpaper.dereverb._weights import Bounds, check_average, check_bounds, weights
 from tfpaper.transforms import STFT

@@ -10,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from tfpaper import _checks
 from tfpaper.convex import _steps
-from tfpaper.convex._algorithm import Bounds, State, Steps
 from tfpaper.convex._penalties import TERMS, Custom, Penalty, Term
+from tfpaper.convex._recursion import Bounds, State, Steps
 from tfpaper.transforms import STFT
 
 Callback = Callable[[int, np.ndarray], object]
