@@ -1,8 +1,9 @@
 # Every target creates the environment it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-# On Python 3.11, install the versions of the published run.
-PINS = $(if $(filter 3.11,$(shell $(BIN)/python -c 'import sys; print("%d.%d" % sys.version_info[:2])')),-c constraints.txt)
+# The versions of the published run, on the platform that they were resolved for.
+PLATFORM = $(shell $(BIN)/python -c 'import platform as p; print(p.system(), p.machine(), *p.python_version_tuple()[:2], sep="-")')
+PINS = $(if $(filter Linux-x86_64-3-11,$(PLATFORM)),-c constraints.txt)
 
 .PHONY: figures paper lab test lint unit nbval bench notebooks gallery
 

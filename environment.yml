@@ -4,13 +4,18 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - av>=13
   - cloudpickle>=3
   - filelock>=3.13
   - ipykernel>=6.29
+  - ipython>=8.20
   - ipywidgets>=8.1
+  - jupyter_client>=8
   - jupyterlab>=4.2
   - librosa>=0.11,<2
+  - llvmlite>=0.44
   - matplotlib>=3.9
+  - nbclient>=0.10
   - nbconvert>=7.16
   - nbformat>=5.10
   - nbval>=0.11
@@ -21,6 +26,7 @@ dependencies:
   - pillow>=10
   - platformdirs>=4
   - pooch>=1.8
+  - requests>=2.31
   - scipy>=1.13
   - pysoundfile>=0.13
   - soxr-python>=0.5

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 MEMORY_LIMIT = 16 * 2**30
+_CHANNELS = 16  # a last axis this short, after a longer one, is taken to count channels
 
 
 def floats(values: ArrayLike, name: str) -> np.ndarray:
@@ -47,7 +48,11 @@ def signal(
     y = floats(y, name)
     if y.ndim == 0:
         raise ValueError(f"{name} must be an array of samples, not one number")
-    if mono and y.ndim > 1:
+    if y.ndim > 1 and y.shape[-1] <= _CHANNELS < y.shape[-2] and min_length == 1:
+        raise ValueError(f"{name} has shape {y.shape}: time must be the last axis")
+    if mono and y.size == y.shape[-1]:
+        y = y.reshape(-1)
+    elif mono:
         raise ValueError(f"{name} must be one channel, but has shape {y.shape}: downmix it first")
     if y.shape[-1] < min_length:
         hint = "; time must be the last axis" if y.ndim > 1 and y.shape[0] > y.shape[-1] else ""

@@ -1,43 +1,45 @@
-"""Make processes take turns to compile.
+"""Make processes take turns to compile librosa's functions.
 
-Two processes that write one function to numba's cache at once can leave an index that points at
-the wrong machine code, which crashes every later run. Holding a file lock whenever numba holds its
-compiler lock covers our kernels and librosa's alike.
+Two processes that write one of them to numba's cache at once can leave an index that points at the
+wrong machine code, which crashes every later run. Our own kernels need no lock: see `_jit`.
 """
 
 import threading
+import traceback
 from contextlib import suppress
 from functools import cache
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numba.core import event
 
 from tfpaper._paths import lock_file
-
-_PATIENCE = 60  # seconds; past this the holder is taken to be suspended
 
 
 class _TakeTurns(event.Listener):
     """Numba's lock is re-entrant, so each thread takes the file lock at its outermost level."""
 
-    def __init__(self) -> None:
-        self._lock = FileLock(lock_file("compile"), timeout=_PATIENCE)
-        self._thread = threading.local()
+    patience = 30  # seconds; a holder that outlasts it is suspended, and is not waited for again
+    _thread = threading.local()
 
     def on_start(self, _: event.Event) -> None:
-        depth = getattr(self._thread, "depth", 0)
-        if not depth:
-            with suppress(OSError):  # a timeout, or a file system without locks
-                self._lock.acquire()
-        self._thread.depth = depth + 1
+        held = vars(self._thread).setdefault("held", [])
+        callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+        lock = None
+        if not held and any(name.startswith("librosa.") for name in callers):
+            with suppress(OSError):  # a file system without locks
+                lock = FileLock(lock_file("compile"))  # a new one, since none survives a fork
+                try:
+                    lock.acquire(self.patience)
+                except Timeout:
+                    self.patience = 0
+        held.append(lock)
 
     def on_end(self, _: event.Event) -> None:
-        self._thread.depth = max(getattr(self._thread, "depth", 0) - 1, 0)
-        if not self._thread.depth:
-            self._lock.release()
+        if (held := vars(self._thread).get("held")) and (lock := held.pop()):
+            lock.release()
 
 
 @cache
 def install() -> None:
-    """Apply the lock to all compilation in this process from now on."""
+    """Apply the lock in this process from now on."""
     event.register("numba:compiler_lock", _TakeTurns())

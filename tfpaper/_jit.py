@@ -1,7 +1,11 @@
 """How the inner loops are compiled."""
 
+import hashlib
 import platform
+import uuid
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -24,17 +28,24 @@ _X86 = platform.machine().lower() in {"x86_64", "amd64"}
 _FLUSH_TO_ZERO = 0x8040  # the FTZ and DAZ bits of the MXCSR register
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Compile a function on first call, and cache it on disk where a folder is writable.
-
-    Use as ``@kernel``, or as ``@kernel(fastmath=True)`` to override an option of ``numba.njit``.
-    """
-    if function is None:
-        return lambda function: kernel(function, **options)
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function on first call, and cache it on disk where a folder is writable."""
     try:
-        return numba.njit(cache=True, **_OPTIONS | options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # numba found nowhere to write
-        return numba.njit(**_OPTIONS | options)(function)
+        return numba.njit(**_OPTIONS)(function)
+    index = compiled._cache._cache_file
+    # Numba watches only the kernel's own file, and not those whose functions it inlines.
+    index._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
+    # It also numbers its files, so processes that compile at once can overwrite each other's.
+    index._data_name = lambda _: index._data_name_pattern.format(number=uuid.uuid4().time_low)
+    return compiled
+
+
+@cache
+def _stamp(folder: Path) -> bytes:
+    files = [Path(__file__), *sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
 def inline(function: Callable[..., Any]) -> Any:

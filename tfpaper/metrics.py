@@ -4,6 +4,7 @@ Ratios are in decibels and lie within ±120 dB, so a perfect or a silent estimat
 number that can be averaged and plotted. A silent reference has no score and raises ValueError.
 """
 
+import threading
 import warnings
 
 import numpy as np
@@ -15,6 +16,7 @@ __all__ = ["sdr", "si_sdr", "snr", "stoi"]
 
 _LIMIT_DB = 120.0
 _SDR_TAPS = 512
+_FILTERS = threading.Lock()  # `catch_warnings` is not safe in the threads that sweeps run on
 
 
 def snr(reference: ArrayLike, estimate: ArrayLike) -> float:
@@ -67,12 +69,10 @@ def stoi(reference: ArrayLike, estimate: ArrayLike, *, sr: int) -> float:
         return 0.0
     import pystoi
 
-    # pystoi signals too little sound by a warning and this score. The warning is filtered for
-    # good because `catch_warnings` is not safe in the threads that sweeps run on.
-    too_short = 1e-5
-    warnings.filterwarnings("ignore", "Not enough STFT frames", RuntimeWarning, "pystoi")
-    score = float(pystoi.stoi(_unit_peak(s), _unit_peak(s_hat), sr))
-    if score == too_short:
+    with _FILTERS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Not enough STFT frames", RuntimeWarning, "pystoi")
+        score = float(pystoi.stoi(_unit_peak(s), _unit_peak(s_hat), sr))
+    if score == 1e-5:  # pystoi's signal, with that warning, of too little sound
         raise ValueError("reference holds too little sound: STOI needs about 0.4 s between pauses")
     return score
 

@@ -1,40 +1,40 @@
 """Decoding, downmixing and resampling, each reported."""
 
+import io
 import logging
+import math
 import os
 import warnings
+from contextlib import closing
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-import soundfile
 import soxr
 
 from tfpaper import _checks
-from tfpaper.audio import _container
+from tfpaper.audio import _decoders
 
 PathLike = str | os.PathLike[str]
 
 _log = logging.getLogger("tfpaper")
-_BLOCK = 2**18
-_UNSTATED = 2**39  # a file that states no length is reported to have more samples than this
 
 
 def load(
-    path: PathLike,
+    path: PathLike | BinaryIO,
     sr: int | None = None,
     mono: bool = True,
     offset: float = 0.0,
     duration: float | None = None,
 ) -> tuple[np.ndarray, int]:
-    """Read an audio file: WAV, RF64, FLAC, Ogg, MP3 or AIFF, known by content, not by extension.
+    """Read an audio file, or the sound track of a film. The content decides the format.
 
     A downmix, a resampling and a cut are each logged at INFO on the logger ``"tfpaper"``.
 
     Parameters
     ----------
     path
-        The file. A relative path starts at the working folder, and ``~`` is expanded.
+        The file, by name or opened in binary mode. ``~`` is expanded.
     sr
         Resample to this rate in Hz; None keeps the file's.
     mono
@@ -54,14 +54,14 @@ def load(
     FileNotFoundError
         If there is no such file.
     ValueError
-        If it is empty, truncated, not audio, in another format, too long, or holds NaN.
+        If it is empty, truncated, not audio, too long, or holds NaN.
     """
     y, sr, _ = read(path, sr=sr, mono=mono, offset=offset, duration=duration)
     return y, sr
 
 
 def read(
-    path: PathLike,
+    path: PathLike | BinaryIO,
     *,
     sr: int | None,
     mono: bool = True,
@@ -70,10 +70,18 @@ def read(
 ) -> tuple[np.ndarray, int, tuple[str, ...]]:
     """`load`, with a short phrase for each change made."""
     check_options(sr=sr, offset=offset, duration=duration)
-    path = existing_file(path)
-    # By descriptor, since soundfile would take the format of a named file from its extension.
-    with path.open("rb") as named, open(named.fileno(), "rb", closefd=False) as file:
-        y, rate, changes = _decode(file, path, sr, offset, duration)
+    if isinstance(path, str | os.PathLike):
+        path = existing_file(path)
+        # By descriptor, since soundfile would take the format of a named file from its extension.
+        with path.open("rb") as named, open(named.fileno(), "rb", closefd=False) as file:
+            y, rate, changes = _excerpt(file, path, sr, offset, duration)
+    elif hasattr(path, "read") and isinstance(path.read(0), bytes):
+        content, path = io.BytesIO(path.read()), Path("the file object")
+        y, rate, changes = _excerpt(content, path, sr, offset, duration)
+    else:
+        raise ValueError(
+            f"path must be a path or a file opened with 'rb', not {type(path).__name__}"
+        )
     _checks.finite(y[0] if len(y) == 1 else y, str(path))
     if mono and len(y) > 1:
         changes.append(f"downmixed from {len(y)} channels")
@@ -131,86 +139,34 @@ def report(path: Path, *changes: str) -> tuple[str, ...]:
     return changes
 
 
-class _Stream(soundfile.SoundFile):
-    """A file read straight through.
-
-    soundfile seeks after every read of a seekable file. That fails at the end of a FLAC file of
-    unstated length, and restarts the MP3 decoder, which changes the samples that follow.
-    """
-
-    def seekable(self) -> bool:
-        return False
-
-
-def _decode(
+def _excerpt(
     file: BinaryIO, path: Path, sr: int | None, offset: float, duration: float | None
 ) -> tuple[np.ndarray, int, list[str]]:
     """The wanted samples as ``(channel, sample)``, their rate, and the cut if there was one."""
-    if problem := _container.problem(file):
-        raise ValueError(f"{path} {problem}")
-    file = _container.open_ended_mp3(file) or file
-    file.seek(0)
+    kept, end, stop = [], 0, math.inf
     try:
-        sound = _Stream(file)
-    except soundfile.LibsndfileError as error:
+        with closing(_decoders.decode(file, offset)) as decoded:
+            for rate, position, block in decoded:
+                start, end = round(offset * rate), position + len(block)
+                stop = math.inf if duration is None else start + round(duration * rate)
+                if end > start:
+                    kept.append(block[max(start - position, 0) : min(stop, end) - position])
+                    size = 8 * (end - start) * block.shape[1] * (1 + (sr or rate) / rate)
+                    _checks.memory(size, "is too long: it", "read a part with offset and duration")
+                if end > stop:
+                    break
+    except ValueError as error:
+        raise ValueError(f"{path} {error}") from None
+    if not end:
+        raise ValueError(f"{path} is damaged or empty: it has no samples")
+    if start >= end:
         raise ValueError(
-            f"{path} is damaged, or is not WAV, FLAC, Ogg, MP3 or AIFF "
-            f"({error.error_string.rstrip('.')}); if it plays, {_container.CONVERSION}"
-        ) from None
-    with sound:
-        rate, total = sound.samplerate, sound.frames
-        start = round(offset * rate)
-        if total == 0:
-            raise ValueError(
-                f"{path} is empty: its header counts no samples; if it is from an interrupted "
-                f"recording and still plays, {_container.CONVERSION}"
-            )
-        if start >= total:
-            raise ValueError(
-                f"offset {offset:g} s is past the end of {path}, which lasts {total / rate:.2f} s"
-            )
-        wanted = min(total - start, total if duration is None else round(duration * rate))
-        if wanted == 0:
-            raise ValueError(f"duration {duration:g} s is less than one sample of {path}")
-        try:
-            y = _samples(sound, path, start, wanted, growth=(sr or rate) / rate)
-            more = y.shape[1] == wanted and len(sound.read(1)) > 0
-        except soundfile.LibsndfileError:
-            raise ValueError(f"{path} is truncated or damaged: decoding stops early") from None
-        # An MP3 file's length may be an estimate, and a piped FLAC file states none.
-        exact = not sound.subtype.startswith("MPEG") and total < _UNSTATED
-    end = (start + y.shape[1]) / rate
-    if exact and y.shape[1] < wanted:
-        raise ValueError(f"{path} is truncated: it ends at {end:.2f} s of {total / rate:.2f} s")
-    if y.size == 0:
-        raise ValueError(f"{path} has no samples from offset {offset:g} s on")
-    return y, rate, [f"cut to {start / rate:.2f}–{end:.2f} s"] if start or more else []
-
-
-def _samples(sound: _Stream, path: Path, start: int, wanted: int, growth: float) -> np.ndarray:
-    """Up to `wanted` samples a channel, if they and their resampled copy fit in memory."""
-
-    def check_memory(n: int) -> None:
-        what = f"reading {n / sound.samplerate / 3600:.2g} hours of {path}"
-        remedy = "read a part of it with offset and duration"
-        _checks.memory(2 * 4 * n * sound.channels * (1 + growth), what, remedy)
-
-    if sound.frames < _UNSTATED:
-        check_memory(wanted)
-    if not sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE")) or sound.frames >= _UNSTATED:
-        # A lossy decoder carries state, so decode from the start to get the same samples.
-        while start and (skipped := len(sound.read(min(start, _BLOCK), dtype="float32"))):
-            start -= skipped
-    elif start:
-        sound.seek(start)
-    blocks, n = [np.empty((0, sound.channels), np.float32)], 0
-    while n < wanted:
-        blocks.append(sound.read(min(wanted - n, _BLOCK), dtype="float32", always_2d=True))
-        if len(blocks[-1]) == 0:
-            break
-        n += len(blocks[-1])
-        check_memory(n)
-    return np.concatenate(blocks).T
+            f"offset {offset:g} s is past the end of {path}, which lasts {end / rate:.2f} s"
+        )
+    if stop == start:
+        raise ValueError(f"duration {duration:g} s is less than one sample of {path}")
+    cut = f"cut to {start / rate:.2f}–{min(end, stop) / rate:.2f} s"
+    return np.concatenate(kept).T, rate, [cut] if start or end > stop else []
 
 
 def _downmix(y: np.ndarray, path: Path) -> np.ndarray:

@@ -23,6 +23,7 @@ _FORMATS = {
     ".mp3": ("MP3", "MPEG_LAYER_III"),
 }
 _MAX_CHANNELS = 255
+_LOUD = 4  # 12 dB past full scale
 _BLOCK = 2**14  # the Vorbis encoder overflows the stack when given a long signal at once
 
 
@@ -36,14 +37,15 @@ def save(path: PathLike, y: ArrayLike, sr: int) -> None:
         and ``.aiff`` (24 bits), ``.ogg`` or ``.mp3``. All but WAV stop at ±1: a louder signal is
         scaled down to fit, with a warning.
     y
-        Samples, of shape ``(sample,)`` or ``(channel, sample)``, with full scale at 1.
+        Samples, of shape ``(sample,)`` or ``(channel, sample)``, with full scale at 1. Integers of
+        8 to 32 bits are PCM, with the full scale of their type.
     sr
         Their rate in Hz.
     """
     path = expand(path)
     container, subtype = _FORMATS[_checks.choice("extension", path.suffix.lower(), _FORMATS)]
     sr = _checks.integer("sr", sr, at_most=2**31 - 1)
-    y = np.atleast_2d(_checks.signal(y))
+    y = np.atleast_2d(_checks.signal(_full_scale(np.asarray(y))))
     if y.ndim > 2 or len(y) > _MAX_CHANNELS:
         raise ValueError(f"y must have shape (channel, sample), with time last, not {y.shape}")
     if not path.parent.is_dir():
@@ -54,7 +56,10 @@ def save(path: PathLike, y: ArrayLike, sr: int) -> None:
         raise ValueError(f"OGG cannot hold audio at {sr} Hz: save as .wav")
     if container == "WAV" and 4 * y.size > 2**32 - 2**16:
         container = "RF64"
-    peak = float(np.abs(y).max())
+    peak = float(max(y.max(), -y.min()))
+    if subtype == "FLOAT" and peak > _LOUD:
+        message = f"{path.name} peaks at {peak:.4g}, and players clip at 1: scale the signal down"
+        warnings.warn(message, stacklevel=2)
     if subtype != "FLOAT" and peak > 1:
         warnings.warn(
             f"{path.name} is scaled down by {20 * np.log10(peak):.2f} dB, because the signal "
@@ -73,6 +78,14 @@ def save(path: PathLike, y: ArrayLike, sr: int) -> None:
         ) from None
     with replacing(path) as partial:
         partial.write_bytes(encoded.getbuffer())
+
+
+def _full_scale(y: np.ndarray) -> np.ndarray:
+    if y.dtype.kind not in "iu" or (y.itemsize > 4 and abs(y).max(initial=0) <= 1):
+        return y
+    if y.itemsize > 4:
+        raise ValueError(f"y is {y.dtype}, which has no full scale: pass int16, int32 or floats")
+    return y / 2 ** (8 * y.itemsize - 1) - (y.dtype.kind == "u")
 
 
 @contextmanager

@@ -12,7 +12,8 @@ from tfpaper import _checks
 from tfpaper.convex import _steps
 from tfpaper.convex._penalties import TERMS, Custom, Penalty, Term
 from tfpaper.convex._recursion import Bounds, State, Steps
-from tfpaper.transforms import STFT
+from tfpaper.transforms._frames import Framing
+from tfpaper.transforms.stft import STFT, check_stft
 
 Callback = Callable[[int, np.ndarray], object]
 Iterations = Iterator[Callable[[], Bounds]]  # before each iteration, a way to see its outcome
@@ -97,10 +98,11 @@ def analyze(
     callback
         Called as ``callback(iteration, x)`` at each record.
     """
-    d, stft, level = _prepare(y, stft)
-    lam, weights = _checks.number("lam", lam, at_least=0, at_most=1e8), stft.weights.astype(d.dtype)
+    d, G, level = _prepare(y, stft)
+    lam = _checks.number("lam", lam, at_least=0, at_most=1e8)
+    weights = G.stft.weights.astype(d.dtype)
     if isinstance(penalty, Penalty):
-        term: Term = Custom(lam, weights, penalty, level, stft.forward(d).shape[1])
+        term: Term = Custom(lam, weights, penalty, level, G.n_frames)
     else:
         term = TERMS[_checks.choice("penalty", penalty, TERMS)](lam, weights)
     if steps is None:
@@ -118,7 +120,7 @@ def analyze(
         )
 
     def iterations() -> Iterations:
-        state = State(d, stft, term if lam else Term(lam, weights))
+        state = State(d, G, term if lam else Term(lam, weights))
         while sizes:
             yield partial(outcome, state, sizes)
             state.iterate(sizes)
@@ -147,17 +149,17 @@ def basis_pursuit(
     Douglas-Rachford splitting alternates the projection (17) with a soft threshold. It shares no
     step with Algorithm 1, so it can check that λ = 0 solves the same problem. `sigma` is ``|x|``.
     """
-    d, transform, level = _prepare(y, stft)
-    total = Term(0, transform.weights).total
+    d, G, level = _prepare(y, stft)
+    total = Term(0, G.stft.weights).total
 
     def outcome(x: np.ndarray, u: np.ndarray) -> Bounds:
-        lower = total((u.conj() * x).real.T) / max(float(abs(u).max()), _THRESHOLD)
-        return Bounds(x.T, abs(x.T), total(abs(x.T)), lower)
+        lower = total((u.conj() * x).real) / max(float(abs(u).max()), _THRESHOLD)
+        return Bounds(x, abs(x), total(abs(x)), lower)
 
     def iterations() -> Iterations:
-        point = transform.forward(d)
+        point = G.forward(d)
         while True:
-            u = transform.forward(d - transform.inverse(point, length=len(d)))
+            u = G.forward(d - G.inverse(point))
             x = point + u  # (17)
             yield partial(outcome, x, u)
             mirrored = x + u
@@ -172,7 +174,8 @@ def fixed_sigma(y: ArrayLike, sigma: ArrayLike, *, stft: STFT | None = None) -> 
 
     This is ``Σ G_γ (G_γᴴ Σ G_γ)⁻¹ y``, found by conjugate gradients.
     """
-    d, transform, level = _prepare(y, stft)
+    d, G, level = _prepare(y, stft)
+    transform = G.stft
     scales = _checks.magnitude(sigma, name="sigma", n_rows=transform.n_bins).astype(np.float64)
     plain, n = transform.forward(d.astype(np.float64)), len(d)
     if scales.shape != plain.shape or not scales.all():
@@ -192,19 +195,18 @@ def fixed_sigma(y: ArrayLike, sigma: ArrayLike, *, stft: STFT | None = None) -> 
     return (level * scales * transform.forward(z)).astype(np.result_type(d, np.complex64))
 
 
-def _prepare(y: ArrayLike, stft: STFT | None) -> tuple[np.ndarray, STFT, float]:
+def _prepare(y: ArrayLike, stft: STFT | None) -> tuple[np.ndarray, Framing, float]:
     """The signal at the solvers' level, the transform, and the factor that restores the level."""
-    stft = STFT(4096, 64, win_length=512) if stft is None else stft
-    if not isinstance(stft, STFT):
-        raise ValueError(f"stft must be a tfpaper.transforms.STFT, not {type(stft).__name__}")
+    stft = STFT(4096, 64, win_length=512) if stft is None else check_stft(stft)
     y = _checks.signal(y, mono=True, min_length=stft.win_length)
     size = len(y) // stft.hop_length * stft.n_bins * y.itemsize
     _checks.memory(32 * size, "analysing this signal", "use a shorter clip or a smaller n_fft")
-    if not stft.inverse(stft.forward(np.ones(len(y))), length=len(y)).all():
+    G = Framing(stft, len(y), y.dtype, block=2**15)
+    if not G.gain.all():
         raise ValueError("no window covers the signal's ends: use center=True and a shorter hop")
     peak = float(abs(y).max()) or 1.0
-    mean = float(abs(stft.forward(y / peak)).mean(dtype=np.float64)) / _MEAN_MAGNITUDE or 1.0
-    return y / peak / mean, stft, peak * mean
+    mean = float(abs(G.forward(y / peak)).mean(dtype=np.float64)) / _MEAN_MAGNITUDE or 1.0
+    return y / peak / mean, G, peak * mean
 
 
 def _record(

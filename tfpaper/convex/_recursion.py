@@ -4,15 +4,12 @@ import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
 
 from tfpaper.convex import _kernels
 from tfpaper.convex._penalties import Term
-from tfpaper.transforms._frames import add_frames, cut_frames
-from tfpaper.transforms.stft import STFT
+from tfpaper.transforms._frames import Framing
 
 Array = np.ndarray
-_BLOCK = 2**15  # samples transformed at a time, so that the frames stay in cache
 
 
 @dataclass(frozen=True)
@@ -43,26 +40,12 @@ class State:
     r = G_γᴴ x kept too, an iteration costs one transform each way.
     """
 
-    def __init__(self, d: Array, stft: STFT, term: Term) -> None:
-        self.d, self.stft, self.term = d, stft, term
-        self.x = self.analyze(d)
+    def __init__(self, d: Array, G: Framing, term: Term) -> None:
+        self.d, self.G, self.term = d, G, term
+        self.x = self.G.forward(d)
         self.sigma, self.z, self.r = abs(self.x), np.zeros_like(d), d.copy()
         self.v = np.zeros_like(term.forward(self.sigma))
-
-        pad = stft.n_fft // 2 if stft.center else 0
-        self._inside, self._padded = slice(pad, pad + len(d)), np.zeros(len(d) + 2 * pad, d.dtype)
-        self._left = (stft.n_fft - stft.win_length) // 2
-        self._window = stft.window[self._left :][: stft.win_length].astype(d.dtype)
-        self._frames = np.zeros((max(_BLOCK // stft.n_fft, 1), stft.n_fft), d.dtype)
         self._ahead = np.empty_like(self.sigma)
-        cover = np.zeros_like(self._padded)
-        windows = np.broadcast_to(stft.window.astype(d.dtype), (len(self.x), stft.n_fft)).copy()
-        add_frames(cover, self._window, stft.hop_length, windows, self._left)
-        self.cover = stft.n_fft * cover[self._inside]  # G_wᴴ G_w, which is diagonal
-
-    def analyze(self, y: Array) -> Array:
-        """G_w y."""
-        return np.ascontiguousarray(self.stft.forward(y).T)
 
     def copy(self) -> "State":
         twin = copy.copy(self)
@@ -85,19 +68,15 @@ class State:
 
     def _primal(self, pull: Array, steps: Steps) -> Array:
         """The x and σ lines, a few frames at a time. Returns G_γᴴ x(i + ½)."""
-        real, hop = self.d.dtype.type, self.stft.hop_length
+        real, G = self.d.dtype.type, self.G
         tau, rho = (real(steps.tau_x), real(steps.tau_sigma)), real(steps.rho)
-        self._padded[self._inside] = self.z
-        total = np.zeros_like(self._padded)
-        for t in range(0, len(self.x), len(self._frames)):
-            block, frames = slice(t, t + len(self._frames)), self._frames[: len(self.x) - t]
-            cut_frames(self._padded[t * hop :], self._window, hop, frames, self._left)
-            u = scipy.fft.rfft(frames)
+        z, total = G.padded(self.z), G.padded()
+        for block in G.blocks:
+            u = G.spectra(z, block)
             arrays = self.x[block].view(real), self.sigma[block], pull[block], self._ahead[block]
             _kernels.primal_step(u.view(real), *arrays, tau, rho)
-            frames = scipy.fft.irfft(u, self.stft.n_fft, norm="forward")
-            add_frames(total[t * hop :], self._window, hop, frames, self._left)
-        return total[self._inside] / self.cover
+            G.add(total, block, u)
+        return total[G.inside] / G.cover
 
     def objective(self, x: Array, sigma: Array) -> float:
         """(11), with φ from (5) and (6)."""
@@ -106,7 +85,7 @@ class State:
 
     def flat(self) -> Bounds:
         """The plain transform with the best constant σ, optimal once λ flattens σ (§3.4)."""
-        x = self.analyze(self.d)
+        x = self.G.forward(self.d)
         sigma = np.full_like(self.sigma, self.term.norm(x) / self.term.norm(np.ones(x.shape)))
         return Bounds(x, sigma, self.objective(x, sigma), 0.0)
 
@@ -117,13 +96,13 @@ class State:
         Zero meets that strictly, so some multiple of our (u, v) does too.
         """
         term = self.term
-        correction = self.analyze(self.d - self.r)
+        correction = self.G.forward(self.d - self.r)
         x = self.x + correction  # (17)
         # The correction reaches bins where σ = 0, so σ is raised there to keep φ finite.
         spread = abs(term.total(self.sigma)) / (term.total(abs(self.x)) or 1) or 1
         sigma = np.maximum(self.sigma, spread * abs(correction))
 
         pull = term.adjoint(self.v).astype(np.float64)  # the next line cancels when λ is large
-        excess = np.max(np.sqrt(pull**2 + abs(self.analyze(self.z)) ** 2) - pull)
-        dual = -float((self.z * self.cover) @ self.d.astype(np.float64)) - term.conjugate()
+        excess = np.max(np.sqrt(pull**2 + abs(self.G.forward(self.z)) ** 2) - pull)
+        dual = -float((self.z * self.G.cover) @ self.d.astype(np.float64)) - term.conjugate()
         return Bounds(x, sigma, self.objective(x, sigma), dual / max(float(excess), 1))

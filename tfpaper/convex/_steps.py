@@ -48,7 +48,7 @@ class Balance:
             return
         now, then, term = state.midpoint(self.steps), self._anchor, self._term
         primal = np.array([term.norm(now.x - then.x), term.norm(now.sigma - then.sigma)])
-        dual = [term.norm(now.analyze(now.z - then.z)), term.dual_norm(now.v - then.v)]
+        dual = [term.norm(now.G.forward(now.z - then.z)), term.dual_norm(now.v - then.v)]
         wanted = primal * [2, 4 / np.sqrt(term.norm_squared)] / np.maximum(dual, 1e-12)
         change = np.sqrt(np.clip(wanted / self._tau, 0.1, 10))
         self._tau = np.clip(self._tau * change, *self._limits)

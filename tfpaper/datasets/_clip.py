@@ -8,6 +8,9 @@ import numpy as np
 
 from tfpaper.audio import _read
 
+_SILENT = 1e-4  # of full scale: the dither of 16 bits
+_QUIET = 0.02  # of the peak
+
 
 @dataclass(frozen=True, eq=False)
 class Clip:
@@ -72,9 +75,23 @@ def from_file(
     sr: int | None = 16000,
     duration: float | None = None,
     offset: float = 0.0,
+    skip_silence: bool = False,
 ) -> Clip:
-    """Your own audio file as a clip. Options and errors are those of `tfpaper.audio.load`."""
+    """Your own audio file as a clip. Options and errors are those of `tfpaper.audio.load`.
+
+    With `skip_silence` the clip begins at the first sound after `offset`, and a minute with no
+    sound is refused.
+    """
     path = _read.expand(path)
+    if skip_silence:
+        y, rate = _read.load(path, mono=False, offset=offset, duration=60)
+        level = abs(np.atleast_2d(y)).max(axis=0)
+        if level.max() < _SILENT:
+            raise ValueError(
+                f"{path} is silent for {len(level) / rate:.1f} s from offset {offset:g}"
+            )
+        pause = int(np.argmax(level > _QUIET * level.max())) / rate
+        offset += max(round(pause - 0.05, 2), 0)
     return Source(path, printable(path.name)).load(sr=sr, duration=duration, offset=offset)
 
 

@@ -12,11 +12,11 @@ from tfpaper.datasets._clip import Clip, Source, printable
 
 T = TypeVar("T")
 
-# The second line cannot be read, but is listed so that its owner is told how to convert it.
-AUDIO_EXTENSIONS = (
-    *(".wav", ".wave", ".rf64", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".aif", ".aiff", ".aifc"),
-    *(".m4a", ".aac", ".wma"),
+_EXTENSIONS = (
+    "wav wave bwf rf64 w64 flac aif aiff aifc au snd caf sph nist voc sf ircam paf pvf htk sds avr "
+    "ogg oga opus spx mp2 mp3 m4a m4b aac ac3 amr wma wv ape tta mka 3gp mp4 mov mkv webm avi"
 )
+AUDIO_EXTENSIONS = tuple(f".{extension}" for extension in _EXTENSIONS.split())
 
 
 def find(folder: _read.PathLike, extensions: tuple[str, ...]) -> tuple[Path, list[Path]]:
@@ -39,7 +39,7 @@ def find(folder: _read.PathLike, extensions: tuple[str, ...]) -> tuple[Path, lis
         names = (name for name in files if name[0] != "." and name.lower().endswith(extensions))
         found.extend(here / name for name in sorted(names))
     if not found:
-        raise ValueError(f"{root} holds no audio files (WAV, FLAC, Ogg, MP3 or AIFF)")
+        raise ValueError(f"{root} holds no audio files")
     return root, found
 
 

@@ -10,6 +10,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from tfpaper import _checks
 from tfpaper.audio import _read
 from tfpaper.datasets import _registry
 from tfpaper.datasets._clip import Clip
@@ -54,6 +55,29 @@ def stems(
 def strings(data: str, *, sr: int | None = 16000, duration: float | None = None) -> list[Clip]:
     """Violin notes G3, C4, E4 and G4 and a cello phrase, or two bundled viola lines of 5 s."""
     return _load(_registry.entries(data, "strings/"), sr, duration, 0.0)
+
+
+def loops(data: str, *, sr: int = 16000, duration: float = 6.0) -> tuple[list[Clip], list[Clip]]:
+    """Pitched recordings and drum recordings, each repeated to `duration` and at one level.
+
+    Any of the first plus any of the second is a mix whose parts are known. There are six and five,
+    or the bundled band's three and one.
+    """
+    if data == "bundled":
+        parts = stems(data, sr=sr)
+        drums, pitched = [parts.pop("drums")], list(parts.values())
+    else:
+        pitched, drums = (
+            _load(_registry.entries(data, k), sr, None, 0) for k in ("pitched/", "drums/")
+        )
+
+    def looped(clip: Clip) -> Clip:
+        y = np.resize(clip.y, round(_checks.number("duration", duration, above=0) * sr))
+        return replace(
+            clip, y=0.05 * y / (y.std() or 1), changes=(*clip.changes, "looped and levelled")
+        )
+
+    return list(map(looped, pitched)), list(map(looped, drums))
 
 
 def _load(

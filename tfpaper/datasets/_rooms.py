@@ -39,7 +39,7 @@ def rooms(
     count
         Load at most this many, from as many rooms as possible; the choice is always the same.
     """
-    entries = _registry.entries(data, "rir/")
+    entries = [e for e in _registry.entries(data, "rir/") if "tuning" not in e["note"]]
     _read.check_options(sr=sr)
     if count is not None:
         _checks.integer("count", count)

@@ -14,7 +14,8 @@ The last line waits for the start of the next iteration, which then works on row
 
 A series of N frames is cut into eight runs of L = N / 8, one for each lane: tile j holds frames j,
 L + j, 2L + j and so on. A delay of m frames is then a step of m whole tiles, and M further tiles
-continue a series circularly. The first axis of an array counts the bins that share a threshold.
+continue a series circularly. The first axis counts bins, or groups of `joint` bins that share a
+threshold.
 """
 
 import numpy as np
@@ -76,21 +77,24 @@ def iterate(
     sums: Array,
     delayed: Array,
     log: Array,
+    joint: int,
 ) -> None:
-    """Do one iteration for each row of `log`, and note there ‖w ⊙ Y1‖₂,₁ / ρ and ‖x - u * h‖².
+    """Iterate each group in turn, noting ‖w ⊙ Y1‖₂,₁ / ρ and ‖x - u * h‖² in ``log[group, k]``.
 
     `lifted` holds A and B in turn for each bin, tile and tap. `d`, `q` and `delayed` continue after
     their last tile, and `u` before its first. `sums` and `delayed` are work space, all zeros.
     """
     state = flush_denormals()
     n_bins, M = h.shape
-    L = len(gain)
+    L, n_iter = gain.shape[1], log.shape[1]
     step = np.float32(1 / (M + 2))
-    for k in range(len(log)):
+    for turn in range(len(log) * n_iter):
+        group, k = turn // n_iter, turn % n_iter
+        first_bin, last_bin = group * joint, min((group + 1) * joint, n_bins)
         penalty, misfit = fill(_ZERO), fill(_ZERO)
         for j in range(L):
-            g, energy = load(gain, (j,)), fill(_ZERO)
-            for f in range(n_bins):  # lines 9 and 10; the norms of line 4; u = B conj(h)
+            g, energy = load(gain, (group, j)), fill(_ZERO)
+            for f in range(first_bin, last_bin):  # lines 9 and 10; norms of line 4; u = B conj(h)
                 before, after = load(u, (f, M + j)), fill(_COMPLEX_ZERO)
                 for m in range(M):
                     a = load(lifted, (f, j, 2 * m))
@@ -104,19 +108,19 @@ def iterate(
                     after = after + b * conj(tap)
                 store(u, (f, M + j), after)
 
-            norm, limit = sqrt(energy), load(threshold, (j,))
+            norm, limit = sqrt(energy), load(threshold, (group, j))
             g = shrinkage(norm, limit)
-            store(gain, (j,), g)
+            store(gain, (group, j), g)
             penalty = penalty + limit * g * norm
 
-            for f in range(n_bins):  # B^T conj(u), and S(Y1) 1
+            for f in range(first_bin, last_bin):  # B^T conj(u), and S(Y1) 1
                 left = conj(load(u, (f, M + j)))
                 for m in range(M):
                     a, b = load(lifted, (f, j, 2 * m)), load(lifted, (f, j, 2 * m + 1))
                     store(sums, (f, m), load(sums, (f, m)) + b * left)
                     store(delayed, (f, j + m), load(delayed, (f, j + m)) + g * a)
 
-        for f in range(n_bins):
+        for f in range(first_bin, last_bin):
             _finish_power_step(u, h, sums, f)
             for j in range(M - 1, -1, -1):
                 store(u, (f, j), from_previous_lane(load(u, (f, j + L))))
@@ -142,7 +146,7 @@ def iterate(
                 store(delayed, (f, j), fill(_COMPLEX_ZERO))
             for j in range(M):
                 store(q, (f, j + L), from_next_lane(load(q, (f, j))))
-        log[k, 0], log[k, 1] = total(penalty), total(misfit)
+        log[group, k, 0], log[group, k, 1] = total(penalty), total(misfit)
     restore_denormals(state)
 
 
@@ -158,6 +162,7 @@ def factorize(
     source: Array,
     response: Array,
     n_steps: int,
+    joint: int,
 ) -> None:
     """Lines 8 and 12: power steps from `response` towards Z ≈ `source` `response`^T.
 
@@ -165,13 +170,13 @@ def factorize(
     """
     state = flush_denormals()
     n_bins, M = h.shape
-    L = len(gain)
+    L = gain.shape[1]
     for f in range(n_bins):
         for j in range(M):
             store(d, (f, j + L), from_next_lane(load(d, (f, j))))
         for _ in range(n_steps):
             for j in range(L):
-                g, left, s = load(gain, (j,)), load(u, (f, M + j)), fill(_COMPLEX_ZERO)
+                g, left, s = load(gain, (f // joint, j)), load(u, (f, M + j)), fill(_COMPLEX_ZERO)
                 for m in range(M):
                     sparse = g * load(lifted, (f, j, 2 * m))
                     z = (sparse + left * h[f, m] + load(d, (f, j + m))) * _HALF

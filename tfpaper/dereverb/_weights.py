@@ -23,13 +23,6 @@ def check_average(average: int) -> int:
     return int(average)
 
 
-def reciprocal(size: np.ndarray, bounds: Bounds) -> np.ndarray:
-    """Equation (6) along the last axis. A constant series gets the largest weight."""
-    size = size - size.min(axis=-1, keepdims=True)
-    peak = size.max(axis=-1, keepdims=True)
-    return 1 / (bounds[0] + (bounds[1] - bounds[0]) * (size / np.where(peak > 0, peak, 1)))
-
-
 def weights(magnitude: ArrayLike, *, bounds: Bounds = (0.5, 10.0), average: int = 1) -> np.ndarray:
     """Equation (6): ``1 / rescale(magnitude, l, u)``, rescaled within each frequency bin.
 
@@ -42,7 +35,13 @@ def weights(magnitude: ArrayLike, *, bounds: Bounds = (0.5, 10.0), average: int 
     average
         An odd number of neighbouring bins to average the weights over; fewer at the edges.
     """
-    w = reciprocal(_checks.magnitude(magnitude), check_bounds(bounds))
-    r = check_average(average) // 2
-    rows = [w[..., max(f - r, 0) : f + r + 1, :].mean(axis=-2) for f in range(w.shape[-2])]
-    return np.stack(rows, axis=-2)
+    size, (low, high) = _checks.magnitude(magnitude), check_bounds(bounds)
+    size = size - size.min(axis=-1, keepdims=True)
+    peak = size.max(axis=-1, keepdims=True)
+    w = 1 / (low + (high - low) * (size / np.where(peak > 0, peak, 1)))
+    total, count = w.copy(), np.ones((w.shape[-2], 1), w.dtype)
+    for r in range(1, min(check_average(average) // 2 + 1, len(count))):
+        for here, there in (slice(r, None), slice(-r)), (slice(-r), slice(r, None)):
+            total[..., here, :] += w[..., there, :]
+            count[here] += 1
+    return total / count

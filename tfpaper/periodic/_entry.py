@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter
 
 from tfpaper import _checks
+from tfpaper._blocks import Progress, Tally
 from tfpaper._threads import thread_map
 from tfpaper.periodic import _kernels
 from tfpaper.periodic._domain import Axis, Gabor
 from tfpaper.periodic._model import model, planes
 from tfpaper.periodic._search import Search
-from tfpaper.periodic._tracking import track
+from tfpaper.periodic._tracking import PASSES, track
 
 _HOP = 0.010  # seconds between frames
 _PITCH_WINDOW = 0.064  # seconds
@@ -43,7 +44,13 @@ class Separation:
 
 
 def separate(
-    y: ArrayLike, *, sr: float, n_sources: int = 2, fmin: float = 60.0, fmax: float = 1000.0
+    y: ArrayLike,
+    *,
+    sr: float,
+    n_sources: int = 2,
+    fmin: float = 60.0,
+    fmax: float = 1000.0,
+    progress: Progress | None = None,
 ) -> Separation:
     """Track the pitches of a mixture of voices or melodic instruments, and separate them.
 
@@ -67,6 +74,8 @@ def separate(
         Number of sources, from 1 to 4. With 1 this is a pitch tracker.
     fmin, fmax
         Range of the pitches in Hz.
+    progress
+        Called now and then with the share of the work that is done, from 0 to 1.
     """
     sr = _checks.number("sr", sr, at_least=4000, at_most=384000)
     n_sources = _checks.integer("n_sources", n_sources, at_most=4)
@@ -83,7 +92,8 @@ def separate(
         Gabor(sr=sr, frame_length=round(window * sr), hop_length=hop)
         for window in (_PITCH_WINDOW, _SPLIT_WINDOW)
     )
-    f0 = track(Search(short.forward(y.astype(np.float32)), short, fmin, fmax), n_sources)
+    tally = Tally(progress, PASSES * (1 + len(y) // hop) + 1)
+    f0 = track(Search(short.forward(y.astype(np.float32)), short, fmin, fmax, tally), n_sources)
 
     def block(first: int) -> np.ndarray:
         start, stop = max(first - _MARGIN, 0), first + _BLOCK + _MARGIN
@@ -91,6 +101,7 @@ def separate(
         return parts[:, (first - start) * hop :][:, : _BLOCK * hop]
 
     sources = peak * np.hstack(thread_map(block, range(0, f0.shape[1], _BLOCK)))
+    tally.add(1)
     times = np.arange(f0.shape[1]) * hop / sr
     return Separation(f0.astype(y.dtype), times.astype(y.dtype), sources)
 

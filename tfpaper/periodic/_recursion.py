@@ -125,9 +125,9 @@ def _spectrogram(W: ArrayLike, n_rows: int) -> np.ndarray:
     W = _checks.rows(np.asarray(W), n_rows, "W")
     if W.dtype.kind != "c":
         raise ValueError("W must be complex: the model fits phase as well as magnitude")
-    if W.ndim > 2 or W.size == 0:
+    if not 0 < W.size == n_rows * W.shape[-1]:
         raise ValueError(f"W must be one channel with at least one frame, but has shape {W.shape}")
-    return _checks.finite(W, "W")
+    return _checks.finite(W.reshape(n_rows, -1), "W")
 
 
 def _starts(f0: ArrayLike, transform: Wavelet | Gabor, n_frames: int) -> np.ndarray:

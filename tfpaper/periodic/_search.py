@@ -1,9 +1,11 @@
 """Find, for each frame, a short list of pitch sets that explain it, with no start given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from tfpaper._blocks import Tally
 from tfpaper._threads import thread_map
 from tfpaper.periodic import _kernels
 from tfpaper.periodic._domain import Axis, Gabor
@@ -53,9 +55,9 @@ class Search:
         Each frame's power over the mean of all frames.
     """
 
-    def __init__(self, X: np.ndarray, gabor: Gabor, fmin: float, fmax: float) -> None:
+    def __init__(self, X: np.ndarray, gabor: Gabor, fmin: float, fmax: float, tally: Tally) -> None:
         hertz = gabor.frequencies[gabor.frequencies <= max(_BAND, 2.5 * fmax)]
-        self._fmin, self._fmax = fmin, fmax
+        self._fmin, self._fmax, self._tally = fmin, fmax, tally
         self._axis = Axis.of(gabor, int(hertz[-1] / fmin) + 1)
         self._spectra = planes(X[: len(hertz)])
 
@@ -95,7 +97,7 @@ class Search:
                 beam = self._refine(grown, frames)[0].best(2 * _BEAM if last else _BEAM).f0
             return Sets.join([*found, self._refine(beam, frames)[0]])
 
-        return Sets.join(thread_map(block, self._blocks()), axis=0)
+        return self._in_blocks(block)
 
     def refine(self, f0: np.ndarray, *, n_steps: int = 3, tol: float = 0.02) -> Sets:
         """Move the sets ``(frame, set, source)`` to their nearest optimum, and price them."""
@@ -103,11 +105,15 @@ class Search:
         def block(frames: np.ndarray) -> Sets:
             return self._refine(f0[frames], frames, n_steps, tol)[0]
 
-        return Sets.join(thread_map(block, self._blocks()), axis=0)
+        return self._in_blocks(block)
 
-    def _blocks(self) -> list[np.ndarray]:
-        n_frames = len(self.level)
-        return np.split(np.arange(n_frames), range(_BLOCK, n_frames, _BLOCK))
+    def _in_blocks(self, function: Callable[[np.ndarray], Sets]) -> Sets:
+        def block(first: int) -> Sets:
+            sets = function(np.arange(first, min(first + _BLOCK, len(self.level))))
+            self._tally.add(len(sets.cost))
+            return sets
+
+        return Sets.join(thread_map(block, range(0, len(self.level), _BLOCK)), axis=0)
 
     def _refine(
         self,

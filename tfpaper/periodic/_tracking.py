@@ -16,6 +16,7 @@ _STRAY = 0.15  # of a pitch far from its source's register
 _REGISTER = 0.25  # half-width of a register in natural log-frequency
 _SILENCE = 1e-5  # level below which a frame has no pitch
 _ROUNDS = 2  # in which neighbouring frames lend each other their pitches
+PASSES = _ROUNDS + 2  # of the search over all frames
 _KEPT = 24  # sets in each frame
 
 

@@ -96,6 +96,8 @@ def recover(
         When no signal has this magnitude, as after masking, raise the first or lower the second.
     eta, gamma, phi, partition
         For "sdca"; by default 1.001‖S‖², 1, 0.75 and blocks by "frequency" ("frame", "full").
+        On a transform with `row_weights`, such as the CQT, a call with no option of the method
+        takes γ = 1.5 and φ = 1, which halves the iterations.
     row_weights
         For "sdca": a positive weight on each row's squared error. Convergence is quick when
         they make SᴴS nearly a multiple of the identity. By default the transform's attribute
@@ -117,10 +119,13 @@ def recover(
             hint = ": use method='sdca'" if needed == "inverse" else ""
             raise ValueError(f"method={method!r} needs a transform with `{needed}`{hint}")
     M = _checks.magnitude(magnitude, n_rows=getattr(transform, "n_bins", None))
-    if M.ndim > 2:
+    if M.size > M.shape[-2] * M.shape[-1]:
         raise ValueError(f"magnitude has shape {M.shape}: recover one channel at a time")
+    M = M.reshape(M.shape[-2:])
     if method == "sdca" and row_weights is None:
         row_weights = getattr(transform, "row_weights", None)
+        if row_weights is not None and all(value is None for value in options.values()):
+            gamma, phi = 1.5, 1.0  # docs/methods/phase.md says how these were chosen
     S = _operator(transform, M, length, row_weights)
 
     level = float(M.max())  # working at a peak of 1 keeps squares within float32
@@ -129,7 +134,9 @@ def recover(
     if method == "sdca":
         steps = _recursion.sdca(S, M, X, rng, **_sdca_settings(S, rho, eta, gamma, phi, partition))
     elif method == "admm":
-        steps = _recursion.admm(S, M, X, _checks.number("rho", 0.08 if rho is None else rho, above=0))
+        steps = _recursion.admm(
+            S, M, X, _checks.number("rho", 0.08 if rho is None else rho, above=0)
+        )
     else:
         momentum = (0.99 if method == "fgla" else 0.0) if momentum is None else momentum
         steps = _recursion.gla(S, M, X, _checks.number("momentum", momentum, at_least=0, at_most=1))

@@ -3,14 +3,12 @@
 from typing import Any
 
 import numpy as np
-import scipy.fft
 
-from tfpaper.transforms._frames import add_frames, cut_frames
+from tfpaper.transforms._frames import Framing
 from tfpaper.transforms.stft import STFT
 
 _LANCZOS_STEPS = 20
 _MARGIN = 1.02  # Lanczos approaches the norm from below
-_BLOCK = 2**16  # samples transformed at a time, so that the frames stay in cache
 
 
 class Operator:
@@ -64,33 +62,18 @@ class STFTOperator(Operator):
 
     def __init__(self, stft: STFT, length: int, dtype: np.dtype) -> None:
         super().__init__(stft, length, dtype, None)
-        self.n_fft, self.hop, self.window = stft.n_fft, stft.hop_length, stft.window.astype(dtype)
-        pad = stft.n_fft // 2 if stft.center else 0
-        self.inside, self.padded = slice(pad, pad + length), np.zeros(length + 2 * pad, dtype)
-        self.n_frames = max(1 + (len(self.padded) - self.n_fft) // self.hop, 0)
-        self.step = max(_BLOCK // self.n_fft, 1)
-        self.frames = np.tile(self.window, (self.n_frames, 1))
-        cover = np.zeros_like(self.padded)
-        add_frames(cover, self.window, self.hop, self.frames, 0)
-        cover = self.n_fft * cover[self.inside]
-        self.gain = np.divide(1, cover, out=np.zeros_like(cover), where=cover > 1e-30)
+        self.framing = Framing(stft, length, dtype)
+        self.exact: bool | None = None
 
     def forward(self, y: np.ndarray) -> np.ndarray:
-        """S, in a new array."""
-        self.padded[self.inside] = y
-        cut_frames(self.padded, self.window, self.hop, self.frames, 0)
-        return scipy.fft.rfft(self.frames)
+        return self.framing.forward(y)
 
     def adjoint(self, X: np.ndarray) -> np.ndarray:
-        """Sᴴ of the two-sided spectrum that `X` is half of."""
-        y = np.zeros_like(self.padded)
-        for t in range(0, len(X), self.step):
-            frames = scipy.fft.irfft(X[t : t + self.step], self.n_fft, norm="forward")
-            add_frames(y[t * self.hop :], self.window, self.hop, frames, 0)
-        return y[self.inside]
+        return self.framing.adjoint(X)
 
     def inverse(self, X: np.ndarray) -> np.ndarray:
-        """(SᴴS)⁻¹Sᴴ, where SᴴS is diagonal."""
-        y = self.adjoint(X)
-        y *= self.gain
-        return y
+        """With no click at the ends, and exact if the start was already a signal's spectrogram."""
+        y = self.framing.inverse(X)
+        if self.exact is None:
+            self.exact = bool(np.linalg.norm(self.forward(y) - X) <= 1e-5 * np.linalg.norm(X))
+        return y if self.exact else self.framing.limit_ends(y)

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from tfpaper import _checks
-from tfpaper._jit import kernel
+from tfpaper.transforms._frames import add_frames
 
 _SPARSITY = 0.01  # share of each filter's spectrum that librosa drops
 _PASSBAND = 0.92  # of the Nyquist frequency, in an octave at a lower rate
@@ -117,7 +117,7 @@ class CQT:
             y = _resample(y, size // previous, size // factor, -(-length // factor))
             padded = np.zeros(size // factor, real)
             frames = X[:, rows].view(real) @ filters.astype(real).T
-            _overlap_add(padded, frames, self.hop_length // factor)
+            add_frames(padded, np.ones(len(filters), real), self.hop_length // factor, frames, 0)
             y += padded[len(filters) // 2 :][: len(y)]
             previous = factor
         return _resample(y, size // previous, size, length)
@@ -168,11 +168,3 @@ def _resample(y: np.ndarray, size: int, new_size: int, length: int) -> np.ndarra
 def _taper(n_bins: int, dtype: np.dtype) -> np.ndarray:
     fall = np.interp(np.linspace(0, 1, n_bins), [_PASSBAND, 1], [0, np.pi / 2])
     return (np.cos(fall) ** 2).astype(dtype)
-
-
-@kernel
-def _overlap_add(y: np.ndarray, frames: np.ndarray, hop: int) -> None:
-    for t in range(len(frames)):
-        part, frame = y[t * hop : t * hop + frames.shape[1]], frames[t]
-        for i in range(len(part)):
-            part[i] += frame[i]

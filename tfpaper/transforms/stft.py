@@ -1,13 +1,14 @@
 """The short-time Fourier transform, with librosa's conventions."""
 
+from collections.abc import Callable
+
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from tfpaper import _checks
+from tfpaper.transforms._frames import Framing
 
-_BLOCK = 2**16  # samples transformed at a time, so that the frames stay in cache
+Window = str | tuple | Callable[[int], ArrayLike] | ArrayLike
 
 
 class STFT:
@@ -22,7 +23,7 @@ class STFT:
     win_length
         Window length, `n_fft` by default. A shorter window is centred in the frame.
     window
-        A name or tuple for ``scipy.signal.get_window``, or the samples themselves.
+        A name or tuple for ``scipy.signal.get_window``, a function of the length, or the samples.
     center
         Whether frame ``n`` is centred on sample ``n * hop_length``, with zeros beyond the ends.
 
@@ -40,7 +41,7 @@ class STFT:
         hop_length: int | None = None,
         *,
         win_length: int | None = None,
-        window: str | tuple | ArrayLike = "hann",
+        window: Window = "hann",
         center: bool = True,
     ) -> None:
         self.n_fft = _checks.integer("n_fft", n_fft, at_least=2)
@@ -60,78 +61,57 @@ class STFT:
                 f"hop_length={hop_length} leaves gaps between windows of {win_length} samples: "
                 f"use a hop of at most {win_length // 2}"
             )
-        self.norm_squared = float(n_fft * cover.max())
+        self.norm_squared, self._least_cover = float(n_fft * cover.max()), cover.min()
 
     def __repr__(self) -> str:
         return f"STFT(n_fft={self.n_fft}, hop_length={self.hop_length})"
 
-    @property
-    def _pad(self) -> int:
-        return self.n_fft // 2 if self.center else 0
-
     def forward(self, y: ArrayLike) -> np.ndarray:
         """The spectrogram of ``(..., sample)``, as ``(..., frequency, time)``."""
         y = _checks.signal(y, min_length=self.win_length if self.center else self.n_fft)
-        padded = np.pad(y, [(0, 0)] * (y.ndim - 1) + [(self._pad, self._pad)])
-        frames = sliding_window_view(padded, self.n_fft, axis=-1)[..., :: self.hop_length, :]
-        _checks.memory(frames.size * y.itemsize, "this spectrogram")
-        window = self.window.astype(y.dtype)
-        X = np.empty((*frames.shape[:-1], self.n_bins), np.result_type(y, np.complex64))
-        step = max(_BLOCK // self.n_fft, 1)
-        for n in range(0, X.shape[-2], step):
-            X[..., n : n + step, :] = scipy.fft.rfft(frames[..., n : n + step, :] * window)
-        return X.swapaxes(-1, -2)
+        _checks.memory(y.nbytes * self.n_fft / self.hop_length, "this spectrogram")
+        return _each(Framing(self, y.shape[-1], y.dtype).forward, y, 1).swapaxes(-1, -2)
 
     def adjoint(self, X: ArrayLike, *, length: int | None = None) -> np.ndarray:
         """The adjoint of `forward` on signals of `length` samples, under `weights`."""
-        X = _checks.rows(np.asarray(X), self.n_bins, "X")
-        return self._crop(self._synthesize(X, self.n_fft * self.window), X.shape[-1], length)
+        framing, X = self._synthesis(X, length)
+        return _each(framing.adjoint, X, 2)
 
     def inverse(self, X: ArrayLike, *, length: int | None = None) -> np.ndarray:
         """The signal whose spectrogram is nearest to `X`. Samples under no window are zero."""
-        X = _checks.rows(np.asarray(X), self.n_bins, "X")
-        y = self._synthesize(X, self.window)
-        cover = np.zeros(y.shape[-1], y.dtype)
-        squares = (self.window**2).astype(y.dtype)
-        self._overlap_add(cover, np.broadcast_to(squares, (X.shape[-1], self.n_fft)), 0)
-        np.divide(y, cover, out=y, where=cover > np.finfo(y.dtype).tiny)
-        return self._crop(y, X.shape[-1], length)
+        framing, X = self._synthesis(X, length)
+        return _each(framing.inverse, X, 2)
 
-    def _synthesize(self, X: np.ndarray, window: np.ndarray) -> np.ndarray:
-        X = X.swapaxes(-1, -2).astype(np.result_type(X, np.complex64), copy=False)
-        n_hops = X.shape[-2] + -(-self.n_fft // self.hop_length)
-        y = np.zeros((*X.shape[:-2], n_hops * self.hop_length), X.real.dtype)
-        window = window.astype(y.dtype)
-        step = max(_BLOCK // self.n_fft, 1)
-        for n in range(0, X.shape[-2], step):
-            frames = scipy.fft.irfft(X[..., n : n + step, :], self.n_fft)
-            frames *= window
-            self._overlap_add(y, frames, n)
-        return y
-
-    def _overlap_add(self, y: np.ndarray, frames: np.ndarray, first: int) -> None:
-        hops = y.reshape(*y.shape[:-1], -1, self.hop_length)
-        for n, start in enumerate(range(0, self.n_fft, self.hop_length), first):
-            part = frames[..., start : start + self.hop_length]
-            hops[..., n : n + part.shape[-2], : part.shape[-1]] += part
-
-    def _crop(self, y: np.ndarray, n_frames: int, length: int | None) -> np.ndarray:
+    def _synthesis(self, X: ArrayLike, length: int | None) -> tuple[Framing, np.ndarray]:
+        X = _checks.rows(np.asarray(X), self.n_bins, "X").swapaxes(-1, -2)
+        X, n_frames = X.astype(np.result_type(X, np.complex64), copy=False), X.shape[-2]
         if length is None:
-            length = (n_frames - 1) * self.hop_length + self.n_fft - 2 * self._pad
-        y = y[..., self._pad : self._pad + _checks.integer("length", length)]
-        if y.shape[-1] < length:
-            y = np.pad(y, [(0, 0)] * (y.ndim - 1) + [(0, length - y.shape[-1])])
-        return y
+            length = (n_frames - 1) * self.hop_length + (
+                self.n_fft % 2 if self.center else self.n_fft
+            )
+        return Framing(self, _checks.integer("length", length), X.real.dtype, n_frames), X
 
 
-def _window(window: str | tuple | ArrayLike, length: int) -> np.ndarray:
+def check_stft(stft: object) -> STFT:
+    """The argument, if it is an `STFT`."""
+    if not isinstance(stft, STFT):
+        raise ValueError(f"stft must be a tfpaper.transforms.STFT, not {type(stft).__name__}")
+    return stft
+
+
+def _each(function: Callable[[np.ndarray], np.ndarray], A: np.ndarray, ndim: int) -> np.ndarray:
+    """Apply a function of the last `ndim` axes to every channel."""
+    return function(A) if A.ndim == ndim else np.stack([_each(function, part, ndim) for part in A])
+
+
+def _window(window: Window, length: int) -> np.ndarray:
     if isinstance(window, str) and window == "hann":  # spares the slow import of scipy.signal
         return np.sin(np.pi * np.arange(length) / length) ** 2
     if isinstance(window, str | tuple):
         from scipy.signal import get_window
 
         return get_window(window, length)
-    samples = _checks.floats(window, "window").astype(np.float64)
+    samples = _checks.floats(window(length) if callable(window) else window, "window")
     if samples.shape != (length,):
         raise ValueError(f"window has shape {samples.shape}, but win_length is {length}")
-    return samples
+    return samples.astype(np.float64)
