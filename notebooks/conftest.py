@@ -38,6 +38,7 @@ def pytest_runtest_setup(item):
         patch.setenv("TFPAPER_OUT", str(item.config._tmp_path_factory.getbasetemp()))
         patch.setenv("TFPAPER_CACHE", "off")
         patch.setenv("TFPAPER_PROGRESS", "off")
+        patch.setenv("PYTHONSTARTUP", str(HERE / "quiet.py"))
         if "MPLBACKEND" in os.environ:
             patch.delenv("MPLBACKEND")
         patch.setattr(item.config.option, "nbval_current_env", True)

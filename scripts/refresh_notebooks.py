@@ -7,11 +7,14 @@ import json
 import os
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import nbformat
 
-from tfpaper.companion import _catalog, _numbers, _runner, _store
+from tfpaper.companion import _catalog
+from tfpaper.companion.cli import _runner
+from tfpaper.companion.results import _numbers, _store
 
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -33,10 +36,10 @@ def store_numbers(folder: Path, path: Path) -> None:
     """Write the digests with one series a line, so that a diff shows which moved."""
     results = _store.read_results(folder)
     blocks = []
-    for item in results["figures"] + results["tables"]:
+    for item in _store.items(results):
         series = _numbers.digest(folder, item).items()
         lines = [f"  {json.dumps(key, ensure_ascii=False)}: {json.dumps(v)}" for key, v in series]
-        blocks.append(f' "{item["name"]}": {{\n' + ",\n".join(lines) + "\n }")
+        blocks.append(f' "{item["files"][0]}": {{\n' + ",\n".join(lines) + "\n }")
     path.write_text("{\n" + ",\n".join(blocks) + "\n}\n", encoding="utf-8")
 
 
@@ -48,16 +51,13 @@ def refresh(name: str) -> None:
         return
     target = notebook.parents[1] / "figures" / "quick" / name
     _store.prepare(target)
-    _runner.run(name, {}, target)
+    target = _runner.run(name, {}, target)[0]
     store_outputs(target / notebook.name, notebook)
     store_numbers(target, notebook.parent / "expected" / f"{name}.json")
 
 
 if __name__ == "__main__":
     os.environ["TFPAPER_CACHE"] = "off"
-    for name in sys.argv[1:] or ["index", *_catalog.PAPERS]:
-        print(name, file=sys.stderr)
-        try:
-            refresh(name)
-        except _runner.NotebookFailed as error:
-            sys.exit(str(error))
+    calls = [partial(refresh, name) for name in sys.argv[1:] or ["index", *_catalog.PAPERS]]
+    errors = [str(job.exception()) for job in _runner.in_threads(calls, 2) if job.exception()]
+    sys.exit("\n".join(errors) or None)

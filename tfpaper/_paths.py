@@ -12,6 +12,8 @@ PACKAGE = Path(__file__).resolve().parent
 IN_CHECKOUT = not (PACKAGE / "_notebooks").is_dir()
 DATA = PACKAGE.parent / "data" if IN_CHECKOUT else PACKAGE / "_data"
 NOTEBOOKS = PACKAGE.parent / "notebooks" if IN_CHECKOUT else PACKAGE / "_notebooks"
+DOCS = PACKAGE.parent / "docs" if IN_CHECKOUT else PACKAGE / "_docs"
+PUBLISHED = PACKAGE.parent / "figures" / "paper" if IN_CHECKOUT else DATA / "published"
 
 
 @cache

@@ -138,7 +138,7 @@ def test_truncated_files_are_refused(tmp_path, container, kept):
         (b"", "is empty"),
         (b"<html>Not found</html>\n", "holds text"),
         ("これは音声ではありません。\n".encode() * 40, "holds text"),
-        (b"\0\0\0\x1cftypM4A " + bytes(99), "is M4A.*ffmpeg -i"),
+        (b"\0\0\0\x1cftypM4A " + bytes(99), "is damaged"),
         (bytes(range(256)), "is damaged, or is not WAV"),
     ],
     ids=["empty", "html", "japanese", "m4a", "binary"],
@@ -199,7 +199,8 @@ def test_saving_round_trips(tmp_path, name, least_snr):
 
 
 def test_a_loud_signal_is_kept_or_scaled_but_never_clipped(tmp_path):
-    audio.save(tmp_path / "a.wav", 32768 * tone(), SR)
+    with pytest.warns(UserWarning, match="players clip at 1"):
+        audio.save(tmp_path / "a.wav", 32768 * tone(), SR)
     np.testing.assert_array_equal(audio.load(tmp_path / "a.wav")[0], 32768 * tone())
     with pytest.warns(UserWarning, match=r"scaled down by 6\.02 dB"):
         audio.save(tmp_path / "a.flac", 4 * tone(), SR)
@@ -211,7 +212,7 @@ def test_a_loud_signal_is_kept_or_scaled_but_never_clipped(tmp_path):
     [
         ("a.m4a", tone(), SR, "choose from .wav"),
         ("a.wav", np.array([np.inf]), SR, "NaN or infinite"),
-        ("a.wav", np.zeros((SR, 2)), SR, "time last"),
+        ("a.wav", np.zeros((SR, 2)), SR, "last axis"),
         ("a.mp3", tone(), 96000, "MP3 cannot hold"),
         ("a.ogg", tone(), 384000, "OGG cannot hold"),
     ],
@@ -241,3 +242,32 @@ def test_importing_loads_nothing_slow():
     code = "import sys, tfpaper.audio, tfpaper.datasets, tfpaper.metrics; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"librosa", "numba", "matplotlib", "pooch", "pystoi", "fast_bss_eval"} & {*loaded}
+
+
+@pytest.mark.parametrize(
+    "y", [np.array([0, 2**14], "i2"), np.array([0, 2**30], "i4"), np.array([128, 192], "u1")]
+)
+@pytest.mark.parametrize("name", ["a.wav", "a.flac"])
+def test_integers_are_saved_as_pcm(tmp_path, y, name):
+    audio.save(tmp_path / name, y, SR)
+    np.testing.assert_allclose(audio.load(tmp_path / name)[0], [0, 0.5], atol=1e-6)
+
+
+def test_integers_with_no_full_scale_are_refused(tmp_path):
+    with pytest.raises(ValueError, match="no full scale"):
+        audio.save(tmp_path / "a.wav", [0, 2**14], SR)
+
+
+def test_a_file_object_loads(tmp_path):
+    with write(tmp_path / "a.wav", tone()).open("rb") as file:
+        np.testing.assert_array_equal(audio.load(file)[0], audio.load(tmp_path / "a.wav")[0])
+    with (tmp_path / "a.wav").open() as file, pytest.raises(ValueError, match="'rb'"):
+        audio.load(file)
+
+
+def test_leading_silence_is_skipped_and_all_silence_refused(tmp_path):
+    path = write(tmp_path / "a.wav", np.r_[np.zeros(SR), tone()])
+    clip = datasets.from_file(path, duration=0.5, skip_silence=True)
+    assert clip.changes == ("cut to 0.95–1.45 s",)
+    with pytest.raises(ValueError, match="is silent"):
+        datasets.from_file(write(path, np.zeros(SR)), skip_silence=True)

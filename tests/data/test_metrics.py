@@ -1,3 +1,4 @@
+import warnings
 from functools import partial
 
 import numpy as np
@@ -70,3 +71,9 @@ def test_too_little_sound_is_refused():
         metrics.sdr(NOISE[:512], NOISE[:512])
     with pytest.raises(ValueError, match="too little sound"):
         STOI(np.pad(NOISE[:1600], (0, 30400)), NOISE)
+
+
+def test_stoi_leaves_the_warning_filters_alone():
+    y = np.random.default_rng(0).standard_normal(16000)
+    metrics.stoi(y, y, sr=16000)
+    assert not any("STFT frames" in str(rule[1]) for rule in warnings.filters)

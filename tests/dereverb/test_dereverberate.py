@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from tests.signals import AWKWARD, SR, tone
 from tfpaper import datasets, dereverb, metrics, use_threads
@@ -63,10 +64,10 @@ def test_comparison_equals_separate_calls():
 
 def test_callback_sees_earlier_iterates():
     seen = {}
-    result = solve(n_iter=20, callback=seen.__setitem__)
+    result = solve(n_iter=20, rho=400, callback=seen.__setitem__)
     assert list(seen) == list(range(2, 21, 2))
-    np.testing.assert_array_equal(seen[10], solve(weighting="none").y)
-    np.testing.assert_array_equal(result.y, solve(n_iter=20).y)
+    np.testing.assert_array_equal(seen[10], solve(weighting="none", rho=400).y)
+    np.testing.assert_array_equal(result.y, solve(n_iter=20, rho=400).y)
 
 
 def test_every_option_has_an_effect():
@@ -101,3 +102,23 @@ def test_every_option_has_an_effect():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         solve(**options)
+
+
+def test_rho_follows_the_iterations():
+    np.testing.assert_array_equal(solve(n_iter=250).y, solve(n_iter=250, rho=200).y)
+
+
+def test_four_minutes_gain_as_much_as_twenty_seconds():
+    speech = np.concatenate([clip.y for clip in datasets.speech("bundled", sr=1000, duration=None)])
+    room = datasets.rooms("bundled", sr=1000)[1].y
+
+    def gain(seconds):
+        dry = np.resize(speech, 1000 * seconds)
+        wet, shares = np.convolve(dry, room)[: len(dry)], []
+        y = dereverb.dereverberate(wet, sr=1000, progress=shares.append).y
+        assert shares == sorted(shares)
+        assert (shares[0] < 0.5, shares[-1]) == (True, 1)
+        dry, wet, y = (resample_poly(signal, 16, 1) for signal in (dry, wet, y))
+        return metrics.sdr(dry, y) - metrics.sdr(dry, wet)
+
+    assert gain(240) > gain(20) - 1 > 1

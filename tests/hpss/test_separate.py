@@ -113,7 +113,7 @@ def test_bad_input_is_named(change, message):
 
 
 def test_too_much_audio_is_refused_with_its_memory(monkeypatch):
-    monkeypatch.setattr(_checks, "MEMORY_LIMIT", 2**20)
+    monkeypatch.setattr(_checks, "MEMORY_LIMIT", 2**19)
     with pytest.raises(ValueError, match=r"separating 3 s of audio would need about .* GiB"):
         hpss.separate(tone(3 * SR), sr=SR)
 
@@ -129,3 +129,24 @@ def test_the_defaults_beat_librosa_on_the_held_out_half_of_the_song(recordings, 
 
     ours = hpss.separate(pitched + drums, sr=sr)
     assert score(ours.harmonic, ours.percussive) > score(*librosa.effects.hpss(pitched + drums))
+
+
+def test_the_default_is_a_blend_until_an_option_is_given():
+    y = sum(tone_and_clicks(SR))
+    blend, smooth = (hpss.separate(y, sr=SR, method=m).harmonic for m in ("blend", "smooth"))
+    np.testing.assert_array_equal(hpss.separate(y, sr=SR).harmonic, blend)
+    np.testing.assert_array_equal(hpss.separate(y, sr=SR, n_iter=3).harmonic, smooth)
+    assert metrics.snr(tone_and_clicks(SR)[0], blend) > 15
+    with pytest.raises(ValueError, match="mu would have no effect"):
+        hpss.separate(y, sr=SR, method="blend", mu=1)
+
+
+@pytest.mark.parametrize("method", ["blend", "smooth", "median"])
+def test_blocks_give_what_one_piece_gives(method, monkeypatch):
+    y, shares = datasets.music("bundled").y, []
+    whole = hpss.separate(y, sr=SR, method=method)
+    monkeypatch.setattr(hpss._entry, "_BLOCK", 1)
+    cut = hpss.separate(y, sr=SR, method=method, progress=shares.append)
+    assert metrics.snr(whole.percussive, cut.percussive) > 50
+    assert len(shares) > 2
+    assert shares[-1] == pytest.approx(1)

@@ -142,7 +142,7 @@ def test_bad_input_names_its_cause():
         "transposed": lambda: periodic.fit(W.T, WAVELET, [200]),
         "must be complex": lambda: periodic.fit(abs(W), WAVELET, [200]),
         "NaN": lambda: periodic.fit(W * np.nan, WAVELET, [200]),
-        "one channel": lambda: periodic.fit(W[None], WAVELET, [200]),
+        "one channel": lambda: periodic.fit(np.stack([W, W]), WAVELET, [200]),
         "positive": lambda: periodic.fit(W, WAVELET, [-200]),
         "above the transform's band": lambda: periodic.fit(W, WAVELET, [9000]),
         r"\(source, 3\)": lambda: periodic.fit(W, WAVELET, np.ones((2, 5))),

@@ -105,7 +105,7 @@ def test_recovers_from_a_wavelet_magnitude():
         (M + 0j, {}, "complex"),
         (-M, {}, "negative"),
         (M * np.nan, {}, "NaN"),
-        (M[None], {}, "one channel"),
+        (np.stack([M, M]), {}, "one channel"),
         (M, {"length": 900}, "length=900"),
         (M, {"length": 10**12}, "GiB"),
         (M, {"method": "sdac"}, "gla, fgla, admm, sdca"),
@@ -129,3 +129,22 @@ def test_damping_helps_on_a_masked_magnitude(method, rho):
     masked = full * (np.random.default_rng(0).random(full.shape) < 0.8)
     default, damped = (phase.recover(masked, stft, method=method, rho=r) for r in (None, rho))
     assert damped.error < 0.85 * default.error
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("length", "center"), [(26105, True), (26111, True), (26112, False)])
+def test_thinly_covered_ends_do_not_click(method, length, center):
+    y, stft = datasets.piano("bundled").y[8000:][:length], STFT(1024, 512, center=center)
+    y = 0.5 * y / abs(y).max()
+    found = phase.recover(abs(stft.forward(y)), stft, method=method, length=length).y
+    assert abs(found).max() < 0.75
+
+
+@pytest.mark.parametrize("method", ["gla", "fgla", "admm"])
+def test_a_true_phase_gives_the_signal_to_its_last_sample(method):
+    y, stft = np.random.default_rng(0).uniform(-0.5, 0.5, 26105), STFT(1024, 512)
+    X = stft.forward(y)
+    found = phase.recover(
+        abs(X), stft, method=method, length=len(y), n_iter=5, initial_phase=np.angle(X)
+    )
+    np.testing.assert_allclose(found.y, y, atol=1e-6)

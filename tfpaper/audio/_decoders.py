@@ -1,4 +1,4 @@
-"""Bytes to blocks of samples: libsndfile for PCM and FLAC, which it can seek in, else FFmpeg.
+"""Bytes to blocks of samples: libsndfile for PCM, FLAC and Ogg, and otherwise FFmpeg.
 
 Errors are predicates, to follow the file's name.
 """
@@ -15,13 +15,13 @@ import soundfile
 
 from tfpaper.audio import _container
 
-# The rate, the position of the first sample, and float32 samples as (sample, channel).
-Block = tuple[int, int, np.ndarray]
+# The rate, the stated length or 0, the first sample's position, and float32 (sample, channel).
+Block = tuple[int, int, int, np.ndarray]
 _BLOCK = 2**18
 _UNSTATED = 2**39  # a file that states no length is reported to have more samples than this
 _ESTIMATED = {"mp3", "aac", "ac3", "eac3", "amr", "mpeg", "mpegts", "wav"}  # of unsure length
-# libsndfile stops early in MP3 and joined Ogg, misreads float W64 and misses cuts in the rest.
-_FFMPEG_FIRST = (b"ID3", b"\xff", b"OggS", b"riff", b".snd", b"NIST")
+# libsndfile stops early in MP3 files, misreads float W64 and misses cuts in the rest.
+_FFMPEG_FIRST = (b"ID3", b"\xff", b"riff", b".snd", b"NIST")
 _SLACK = 0.25  # seconds that a stream may fall short of its stated length
 
 
@@ -30,11 +30,11 @@ def decode(file: BinaryIO, offset: float) -> Generator[Block, None, None]:
     if problem := _container.problem(file):
         raise ValueError(problem)
     if not _container.at(file, 0, 4).startswith(_FFMPEG_FIRST):
-        file.seek(0)
         with suppress(soundfile.LibsndfileError):
-            sound = _Stream(file)
-            if sound.frames and not sound.subtype.startswith("MPEG"):
-                return _by_libsndfile(sound, offset)
+            sounds = [_Stream(link) for link in _links(file)]
+            alike = len({(sound.samplerate, sound.channels) for sound in sounds}) == 1
+            if alike and sounds[0].frames and not sounds[0].subtype.startswith("MPEG"):
+                return _by_libsndfile(sounds, offset)
     return _by_ffmpeg(file)
 
 
@@ -45,19 +45,19 @@ class _Stream(soundfile.SoundFile):
         return False
 
 
-def _by_libsndfile(sound: _Stream, offset: float) -> Generator[Block, None, None]:
-    rate, total, position = sound.samplerate, sound.frames, 0
+def _by_libsndfile(sounds: list[_Stream], offset: float) -> Generator[Block, None, None]:
+    rate, total, position = sounds[0].samplerate, sum(sound.frames for sound in sounds), 0
+    total = total if total < _UNSTATED else 0
     try:
-        if offset and total < _UNSTATED and sound.subtype.startswith(("PCM", "FLOAT", "DOUBLE")):
-            position = sound.seek(min(round(offset * rate), total - 1))
-        while len(block := sound.read(_BLOCK, dtype="float32", always_2d=True)):
-            yield rate, position, block
-            position += len(block)
+        if offset and total and sounds[0].subtype.startswith(("PCM", "FLOAT", "DOUBLE")):
+            position = sounds[0].seek(min(round(offset * rate), total - 1))
+        for sound in sounds:
+            while len(block := sound.read(_BLOCK, dtype="float32", always_2d=True)):
+                yield rate, total, position, block
+                position += len(block)
     except soundfile.LibsndfileError:
         raise ValueError("is truncated or damaged: decoding stops early") from None
-    finally:
-        sound.close()
-    if position < total < _UNSTATED:
+    if position < total:
         raise ValueError(
             f"is truncated: it ends at {position / rate:.2f} s of {total / rate:.2f} s"
         )
@@ -75,13 +75,14 @@ def _by_ffmpeg(file: BinaryIO) -> Generator[Block, None, None]:
             first = first or frame
             resampler = resampler or av.AudioResampler("flt", first.layout, first.sample_rate)
             for part in resampler.resample(frame):
-                yield first.sample_rate, position, part.to_ndarray().reshape(part.samples, -1)
+                yield first.sample_rate, 0, position, part.to_ndarray().reshape(part.samples, -1)
                 position += part.samples
 
 
 def _links(file: BinaryIO) -> list[BinaryIO]:
     """The Ogg files that were joined to make this one; any other file whole."""
     if _container.at(file, 0, 4) != b"OggS":
+        file.seek(0)
         return [file]
     data = _container.at(file, 0, -1)
     pages = [(m.start(), m[1][0] & 2) for m in re.finditer(rb"OggS\0([\0-\7])", data)]
@@ -92,10 +93,9 @@ def _links(file: BinaryIO) -> list[BinaryIO]:
 def _frames(file: BinaryIO) -> Iterator[Any]:
     import av
 
-    file.seek(0)
     try:  # with no protocol allowed, a playlist cannot make FFmpeg open anything else
         with av.open(
-            file, options={"protocol_whitelist": "none"}, metadata_errors="ignore"
+            file, "r", options={"protocol_whitelist": "none"}, metadata_errors="ignore"
         ) as media:
             if not media.streams.audio:
                 raise ValueError("has no sound track")
@@ -112,6 +112,6 @@ def _frames(file: BinaryIO) -> Iterator[Any]:
             if stream.duration and stream.time_base:
                 stated = float(stream.duration * stream.time_base)
     except (av.FFmpegError, OSError):
-        raise ValueError("is damaged or cut off, or is in no audio format") from None
+        raise ValueError("is damaged, or is not WAV, MP3, M4A or any other audio format") from None
     if end < stated - _SLACK and not loose:
         raise ValueError(f"is truncated: it ends at {end:.2f} s of {stated:.2f} s")

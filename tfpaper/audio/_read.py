@@ -146,13 +146,15 @@ def _excerpt(
     kept, end, stop = [], 0, math.inf
     try:
         with closing(_decoders.decode(file, offset)) as decoded:
-            for rate, position, block in decoded:
+            for rate, total, position, block in decoded:
                 start, end = round(offset * rate), position + len(block)
                 stop = math.inf if duration is None else start + round(duration * rate)
                 if end > start:
                     kept.append(block[max(start - position, 0) : min(stop, end) - position])
-                    size = 8 * (end - start) * block.shape[1] * (1 + (sr or rate) / rate)
-                    _checks.memory(size, "is too long: it", "read a part with offset and duration")
+                    seconds = (min(stop, max(total, end)) - start) / rate
+                    size = 8 * seconds * block.shape[1] * (rate + (sr or rate))
+                    what = f"is too long: {seconds / 3600:.2g} hours"
+                    _checks.memory(size, what, "read a part of it with offset and duration")
                 if end > stop:
                     break
     except ValueError as error:

@@ -11,13 +11,14 @@ _HOMES = {
     "Run": "run",
     "start": "run",
     "require": "_parameters",
-    "verdict": "_claims",
-    "progress": "_progress",
-    "plain": "_plots",
-    "spectrogram": "_plots",
-    "subplots": "_plots",
-    "explore": "_explore",
-    "slider": "_explore",
+    "verdict": "results._claims",
+    "progress": "notebook._progress",
+    "plain": "notebook._plots",
+    "spectrogram": "notebook._plots",
+    "spectrograms": "notebook._plots",
+    "subplots": "notebook._plots",
+    "explore": "notebook._explore",
+    "slider": "notebook._explore",
 }
 __all__ = list(_HOMES)
 

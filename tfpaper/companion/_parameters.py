@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from tfpaper import _checks
-from tfpaper.companion._catalog import PROFILES, Declaration
+from tfpaper.companion._catalog import PROFILES, Declaration, declare
 
 EXECUTION = ("out", "jobs", "scheduler")  # where and how a run happens: no effect on its numbers
+_BOUNDS = ("above", "at_least", "below", "at_most")
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -29,14 +30,38 @@ def resolve(declared: Declaration, given: Mapping[str, Any]) -> dict[str, Any]:
     values = {**declared.defaults, **given}
     profile = declared.profiles[_checks.choice("profile", values["profile"], PROFILES)]
     for key, value in values.items():
-        default = profile.get(key, declared.defaults[key])
-        values[key] = default if value is None else _coerce(key, value, default)
+        rule = dict(declared.rules.get(key, {}))
+        like = profile.get(
+            key, rule.get("default", None if key in declared.rules else declared.defaults[key])
+        )
+        if (
+            key not in declared.rules
+            and key not in profile
+            and isinstance(like, int)
+            and "." in str(value)
+        ):
+            like = 0.0  # a parameter of the user's own, which began as a whole number
+        value = declared.defaults[key] if value is None else value
+        values[key] = value = (
+            profile.get(key, rule.get("default")) if value is None else coerce(key, value, like)
+        )
+        if "choices" in rule:
+            _checks.choice(key, value, rule["choices"])
+        if value is not None and (bounds := {k: rule[k] for k in _BOUNDS if k in rule}):
+            for item in value if isinstance(value, list) else [value]:
+                _checks.number(key, item, **bounds)
         if values[key] and (key == "audio" or key.endswith("_dir")):
             values[key] = _existing_path(key, values[key])
     data = values["data"] or PROFILES[values["profile"]]
     values["data"] = _checks.choice("data", data, PROFILES.values())
     _checks.integer("jobs", values["jobs"], at_least=0)
     return values
+
+
+def as_published(name: str, values: Mapping[str, Any]) -> bool:
+    """Whether these are the `paper` profile's own values."""
+    published = resolve(declare(name), {"profile": "paper"})
+    return all(published.get(k) == v for k, v in values.items() if k not in EXECUTION)
 
 
 def _existing_path(key: str, text: str) -> str:
@@ -47,13 +72,15 @@ def _existing_path(key: str, text: str) -> str:
     return str(path)
 
 
-def _coerce(key: str, value: Any, like: Any) -> Any:
+def coerce(key: str, value: Any, like: Any) -> Any:
     """`value` as the type of `like`. A parameter with no value to go by is an optional number."""
     if isinstance(like, list | tuple):
         floats = [item for item in like if isinstance(item, float)]
-        return [_coerce(key, item, (floats or like or [""])[0]) for item in _items(key, value)]
+        return [coerce(key, item, (floats or like or [""])[0]) for item in _items(key, value)]
     if isinstance(like, str):
         return str(value)
+    if not isinstance(like, int | float | None):
+        return value
     text = unicodedata.normalize("NFKC", str(value)).strip().lower()
     if isinstance(like, bool):
         require(text in _TRUTH, f"{key} must be true or false, not {value!r}")

@@ -1,13 +1,12 @@
 """One execution of a notebook: its parameters, and the results it gathers."""
 
-import ast
-import dataclasses
 import json
 import os
 import platform
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,16 +15,22 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that its threads can be limited)
+from IPython.display import display
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import tfpaper
 from tfpaper import _checks, _compile_lock, audio
-from tfpaper.companion import _cache, _catalog, _claims, _display, _numbers, _plots, _store, _sweep
-from tfpaper.companion._curves import curves
+from tfpaper._paths import PUBLISHED
+from tfpaper.companion import _catalog
 from tfpaper.companion._parameters import EXECUTION, require, resolve
+from tfpaper.companion.notebook import _cache, _display, _plots, _sweep
+from tfpaper.companion.notebook._cells import cells
+from tfpaper.companion.results import _claims, _intervals, _numbers, _store
+from tfpaper.companion.results._curves import curves
 
 Clips = TypeVar("Clips")
+_DETAILS = {"title": "", "caption": "", "paper": "", "timing": False, "rtol": 0.002, "atol": 1e-9}
 _THREADS_AT_START = os.environ.get("TFPAPER_THREADS", "")
 
 
@@ -38,19 +43,21 @@ def start(
 ) -> "Run":
     """Check the parameters in `namespace`, the notebook's ``globals()``, and begin a run.
 
-    `quick` and `paper` hold each profile's values for the parameters that were left at None.
+    Types, bounds and profiles come from ``notebooks/papers/NAME.toml``. `quick` and `paper` add to
+    each profile's values for the parameters that were left at None.
     """
-    profiles = {"quick": dict(quick or {}), "paper": dict(paper or {})}
-    declared = dataclasses.replace(_catalog.declaration(name), profiles=profiles)
-    injected: Iterable[str] = ()
-    history = namespace.get("In", [])
-    if len(history) > 3 and history[-2].startswith("# Parameters\n"):  # papermill's cell
-        injected = _catalog.assignments(history[-2])
-        for key, node in _catalog.assignments(history[-3]).items():  # a user's copy may add some
-            if key not in declared.defaults:
-                declared.defaults[key] = ast.literal_eval(node)
-    given = {key: namespace[key] for key in (*declared.defaults, *injected) if key in namespace}
-    return Run(name, resolve(declared, given))
+    history, injected = list(namespace.get("In", []))[:-1], {}
+    if history and history[-1].startswith("# Parameters\n"):  # papermill's cell
+        injected = _catalog.assignments(history.pop())
+    sources = (
+        s for s in reversed(history) if {"profile", "scheduler"} <= _catalog.assignments(s).keys()
+    )
+    declared = _catalog.declare(name, next(sources, ""), dict(namespace), quick=quick, paper=paper)
+    keys = (*declared.defaults, *(key for key in injected if not key.startswith("PAPERMILL_")))
+    given = {key: namespace[key] for key in keys if key in namespace}
+    values = resolve(declared, given)
+    cells().begin(given, values)
+    return Run(name, values)
 
 
 class Run:
@@ -112,62 +119,79 @@ class Run:
         self, function: Callable[..., Any], items: Iterable[Mapping[str, Any]], *, label: str
     ) -> list[Any]:
         """``[function(**item) for item in items]``, in parallel, resuming after an interruption."""
+        cells().check()
         return _sweep.sweep(function, items, label=label, scheduler=self._scheduler)
 
-    def figure(
-        self,
-        name: str,
-        figure: Figure,
-        *,
-        caption: str,
-        paper: str = "",
-        timing: bool = False,
-        rtol: float = 0.02,
-        atol: float = 1e-9,
-    ) -> None:
+    def figure(self, name: str, figure: Figure, **details: Any) -> None:
         """Show a figure, and keep it as PNG, PDF and a CSV of what it draws.
 
-        `paper` is its number in the paper. Another run matches this one if each series is within
-        ``atol + rtol * max|series|``; a figure with `timing` is not compared.
+        The details come from ``[exhibits.NAME]`` of the paper's data file unless given here:
+        `title`; `caption`; `paper`, its number there; `rtol` and `atol`, since another run matches
+        if each value is within ``atol + rtol * |value|``; and `timing`, if it shows a clock.
         """
-        item = self._add("figures", name, ("png", "pdf", "csv"), caption=caption, paper=paper)
+        item = self._add("figures", name, ("png", "pdf", "csv"), **self._details(name, details))
         _numbers.write_csv(curves(figure), self._folder / f"{name}.csv")
         png, pdf = _plots.render(figure, ("png", "pdf"), self._preview())
         (self._folder / f"{name}.png").write_bytes(png)
         (self._folder / f"{name}.pdf").write_bytes(pdf)
-        _display.picture(png, f"<Figure {name}>")
-        _display.show(f"<Caption {name}>", _display.paragraph(caption, paper))
-        self._check(item, timing=timing, rtol=rtol, atol=atol)
+        display(_display.picture(png, f"<Figure {name}>"), raw=True)
+        _display.show(f"<Caption {name}>", _display.paragraph(item["caption"], item["paper"]))
+        self._check(item)
 
-    def table(
-        self,
-        name: str,
-        frame: pd.DataFrame,
-        *,
-        caption: str,
-        paper: str = "",
-        timing: bool | list[str] = False,
-        rtol: float = 0.02,
-        atol: float = 1e-9,
-    ) -> None:
+    def table(self, name: str, frame: pd.DataFrame, **details: Any) -> None:
         """Show a table and keep it as CSV, like `figure`. `timing` may list the clock's columns."""
-        item = self._add("tables", name, ("csv",), caption=caption, paper=paper)
+        item = self._add("tables", name, ("csv",), **self._details(name, details))
         if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
             frame = frame.reset_index()
         flat = [" ".join(map(str, c if isinstance(c, tuple) else [c])).strip() for c in frame]
         frame = frame.set_axis(flat, axis=1)
-        for column in [] if isinstance(timing, bool) else timing:
+        for column in [] if isinstance(item["timing"], bool) else item["timing"]:
             _checks.choice("timing column", column, flat)
         _numbers.write_csv(frame, self._folder / f"{name}.csv")
-        html = _display.paragraph(caption, paper) + _display.table(frame)
+        html = _display.paragraph(item["caption"], item["paper"]) + _display.table(frame)
         _display.show(f"<Table {name}: {len(frame)} rows>", html)
-        self._check(item, timing=timing, rtol=rtol, atol=atol)
+        self._check(item)
 
     def audio(self, name: str, y: np.ndarray, sr: int, *, caption: str) -> None:
         """Show a player, and keep the signal as WAV."""
-        self._add("audio", name, ("wav",), caption=caption)
+        item = self._add("audio", name, ("wav",), caption=caption)
         audio.save(self._folder / f"{name}.wav", y, sr)
         _display.show(f"<Audio {name}>", _display.player(y, sr, caption))
+        self._check(item, levels=_numbers.digest(self._folder, item)["level"])
+
+    def judge(self, key: str, scores: Any, *, control: Any) -> None:
+        """Judge a claim of ``notebooks/papers/NAME.toml``, show its verdict and keep its scores.
+
+        `scores` has one value for each independent unit, in one column for each part of the claim.
+        `control` is the same measure of something that should fail the criterion.
+        """
+        rules = _catalog.paper(self._name).get("claims", {})
+        rule = rules[_checks.choice("claim", key, rules)]
+        frames = [
+            pd.DataFrame({"": x} if np.ndim(x) == 1 else x).rename(columns=str)
+            for x in (scores, control)
+        ]
+        claim = _claims.judge(rule, *frames) | {"scores": f"claim_{key}.csv"}
+        claim["reason"] = f"{claim['reason']} {rule.get('under', '')}".strip().format(
+            p=self.parameters
+        )
+        item = self._add(
+            "tables", f"claim_{key}", ("csv",), caption=rule["measure"], paper="", claim=key
+        )
+        table = frames[0].add_prefix("score ").join(frames[1].add_prefix("control "), how="outer")
+        table = table.rename(columns=str.strip).rename_axis(rule["unit"]).reset_index()
+        _numbers.write_csv(table, self._folder / claim["scores"])
+        self._items["claims"][claim["claim"]] = claim
+        word = "timed" if claim["timing"] else claim["verdict"]
+        _display.show(f"{claim['claim']}: {word}", _display.verdict(claim, self._published()))
+        if not claim["check"]:
+            figure, axes = _plots.subplots(figsize=(7, 0.65 + 0.2 * len(claim["parts"])))
+            axes.plot(frames[0].to_numpy(float).T, range(len(claim["parts"])), "|", color="0.7")
+            _intervals.draw(axes, claim)
+            display(_display.picture(_plots.render(figure, ("png",))[0], "<Interval>"), raw=True)
+        self._check(
+            item, timing=claim["timing"], rtol=rule.get("rtol", 0.002), atol=rule.get("atol", 1e-9)
+        )
 
     def claim(
         self,
@@ -194,31 +218,29 @@ class Run:
             "reason": "" if verdict == "reproduced" else reason,
             "timing": timing,
             "beyond": beyond,
-        }
+            "check": False,
+        } | dict.fromkeys(("n", "effect", "interval"))
 
     def claims(self) -> None:
-        """Show the verdicts: the paper's claims, then our own targets."""
+        """Show the verdicts: the paper's claims, and then the checks."""
         if preview := self._preview():
             text = f"{preview} Verdicts can differ from the published ones in figures/paper/."
             _display.show(text, _display.paragraph(text))
-        for beyond, title, source in (
-            (False, "The paper's claims", "Paper"),
-            (True, "Beyond the paper", "Target"),
-        ):
-            if rows := [c for c in self._items["claims"].values() if c["beyond"] == beyond]:
-                lines = [f"{c['claim']}: {'timed' if c['timing'] else c['verdict']}" for c in rows]
-                heading = _display.paragraph(f"{_claims.tally(rows)}.", title)
-                _display.show("\n".join(lines), heading + _display.claims(rows, source))
+        for title, rows in _claims.kinds(self._items["claims"].values()).items():
+            lines = [f"{c['claim']}: {'timed' if c['timing'] else c['verdict']}" for c in rows]
+            heading = _display.paragraph(f"{_claims.tally(rows)}.", title)
+            _display.show("\n".join(lines), heading + _display.claims(rows, self._published()))
 
     def finish(self) -> None:
         """Write ``results.json``, and replace the previous results with this run's."""
+        cells().check()
         if self._expected is not None:
-            missing = self._expected.keys() - self._items["figures"] - self._items["tables"].keys()
+            missing = self._expected.keys() - self._names()
             if missing:
                 raise AssertionError(f"no longer made: {', '.join(sorted(missing))}")
         versions = {"tfpaper": tfpaper.__version__, "source": _cache.LOADED_SOURCE[:16]}
         versions |= {"python": platform.python_version(), "machine": platform.machine()}
-        versions |= {name: version(name) for name in (*_cache.LIBRARIES, "matplotlib", "pandas")}
+        versions |= {name: version(name) for name in (*_cache.versions(), "matplotlib")}
         results = {
             "notebook": self._name,
             "parameters": vars(self.parameters),
@@ -226,8 +248,45 @@ class Run:
         }
         lists = {kind: list(items.values()) for kind, items in self._items.items()}
         _store.write_results(self._folder, results | lists)
-        _store.publish(self._folder, self._target)
-        print(f"Saved {len(lists['figures'])} figures, {len(lists['tables'])} tables and verdicts.")
+        folder, obstacle = _store.publish(self._folder, self._target, self._partial())
+        text = f"Saved {len(lists['figures'])} figures, {len(lists['tables'])} tables and verdicts."
+        where = "" if os.environ.get("TFPAPER_OUT") else f" They are in {folder}"
+        print(text + where + (obstacle and f", since {obstacle}"))
+
+    def _details(self, name: str, given: dict[str, Any]) -> dict[str, Any]:
+        stored = _catalog.paper(self._name).get("exhibits", {}).get(name, {})
+        caption = stored.get("caption", "").format(p=self.parameters)
+        given = {_checks.choice("option", key, _DETAILS): value for key, value in given.items()}
+        return _DETAILS | stored | {"caption": caption} | given
+
+    def _names(self) -> set[str]:
+        return {
+            item["files"][0]
+            for kind in ("figures", "tables", "audio")
+            for item in self._items[kind].values()
+        }
+
+    def _partial(self) -> str:
+        """Why this run must not replace the one in its folder, if it lacks results of that one."""
+        with suppress(OSError, ValueError):
+            code = "\n".join(source for source, _ in _catalog.code_cells(self._name))
+            always = re.findall(
+                r'^run\.(?:figure|table|audio|judge)\(\s*"(\w+)"', code, re.MULTILINE
+            )
+            for item in _store.items(_store.read_results(self._target)):
+                if (
+                    item.get("claim", item["name"]) in always
+                    and item["files"][0] not in self._names()
+                ):
+                    return f"this run lacks {item['name']}, and only a whole one replaces another"
+        return ""
+
+    def _published(self) -> dict[str, _claims.Claim]:
+        """The published verdicts, for a preview to show beside its own."""
+        with suppress(OSError, ValueError):
+            claims = _store.read_results(PUBLISHED / self._name)["claims"]
+            return {claim["claim"]: claim for claim in claims if self._preview()}
+        return {}
 
     def _preview(self) -> str:
         reasons = []
@@ -237,21 +296,27 @@ class Run:
             reasons.append("synthetic audio")
         return f"Preview: {'; '.join(reasons)}." if reasons else ""
 
-    def _add(self, kind: str, name: str, endings: tuple[str, ...], **fields: str) -> dict[str, Any]:
+    def _add(self, kind: str, name: str, endings: tuple[str, ...], **fields: Any) -> dict[str, Any]:
+        cells().check()
         require(re.fullmatch(r"\w[\w.-]*", name), f"{name!r} cannot be part of a file name")
         other = {"figures": "tables", "tables": "figures"}.get(kind, "")
         require(name not in self._items.get(other, {}), f"{name!r} is taken among the {other}")
         item = {"name": name, **fields, "files": [f"{name}.{ending}" for ending in endings]}
-        self._items[kind][name] = item
+        self._items[kind][name] = item = item | {
+            "order": self._items[kind].get(name, {}).get("order", len(self._names()))
+        }
         return item
 
-    def _check(self, item: dict[str, Any], *, timing: Any, rtol: float, atol: float) -> None:
+    def _check(self, item: dict[str, Any], **tolerances: Any) -> None:
         """Record the tolerances and, under nbval, hold the numbers to the stored ones."""
-        item.update(timing=timing, rtol=rtol, atol=atol)
+        item.update(tolerances)
         if self._expected is None:
             return
-        before, after = self._expected.get(item["name"], {}), _numbers.digest(self._folder, item)
-        if moved := list(_numbers.differences(before, after, rtol=rtol, atol=atol)):
+        before, after = (
+            self._expected.get(item["files"][0], {}),
+            _numbers.digest(self._folder, item),
+        )
+        if moved := list(_numbers.differences(before, after, item)):
             raise AssertionError(
                 f"the numbers behind {item['name']} moved (if on purpose, run `make notebooks`):\n"
                 + "\n".join(moved)

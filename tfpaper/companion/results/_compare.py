@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from tfpaper.companion import _numbers
-from tfpaper.companion._store import RESULTS, read_results
+from tfpaper.companion.results import _numbers
+from tfpaper.companion.results._store import RESULTS, items, runs
 
 
 def compare(a: Path, b: Path) -> tuple[bool, str]:
@@ -14,8 +14,10 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
     Each path is a ``results.json``, its folder, or a folder of such folders. Naming one notebook's
     run on either side compares that notebook alone.
     """
-    (first, one_first), (second, one_second) = _runs(a), _runs(b)
-    names = first.keys() & second.keys() if one_first or one_second else first | second
+    a, b = (path.parent if path.name == RESULTS else path for path in (a, b))
+    first, second = runs(a), runs(b)
+    single = (a / RESULTS).is_file() or (b / RESULTS).is_file()
+    names = first.keys() & second.keys() if single else first | second
     if not names:
         raise ValueError(f"{a} holds {', '.join(first)}, but {b} holds {', '.join(second)}")
     same, lines = True, []
@@ -24,9 +26,9 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
             same = False
             lines.append(f"{name}: DIFFERENT, only in {a if name in first else b}")
             continue
-        old, new = read_results(first[name]), read_results(second[name])
+        old, new = first[name][1], second[name][1]
         try:
-            moved = [*_moved(first[name], old, second[name], new), *_verdicts(old, new)]
+            moved = [*_moved(*first[name], *second[name]), *_verdicts(old, new)]
             setup = list(_setup(old, new))
         except (KeyError, TypeError) as error:
             raise ValueError(f"a {RESULTS} of {name} is damaged at {error}") from None
@@ -34,34 +36,27 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
         lines.append(f"{name}: {'DIFFERENT' if moved else 'same'}")
         lines += [f"  {line}" for line in (*moved, *setup)]
     lines.append(
-        "Each series may move by atol + rtol × its largest magnitude, as given for each figure and "
-        f"table in A's {RESULTS}. Timings are not compared."
+        f"Each value may move by atol + rtol × its size, as A's {RESULTS} gives them. Sounds are "
+        "compared by level, and timings not at all."
     )
     return same, "\n".join(lines)
 
 
-def _runs(path: Path) -> tuple[dict[str, Path], bool]:
-    """The folder of each notebook's run under `path`, and whether `path` names just one."""
-    folder = path.parent if path.name == RESULTS else path
-    single = (folder / RESULTS).is_file()
-    folders = [folder] if single else [p.parent for p in sorted(folder.glob(f"[!.]*/{RESULTS}"))]
-    if not folders:
-        raise ValueError(f"there is no {RESULTS} in {path} or its subfolders")
-    return {read_results(found)["notebook"]: found for found in folders}, single
-
-
 def _moved(a: Path, old: dict[str, Any], b: Path, new: dict[str, Any]) -> Iterator[str]:
-    before, after = ({i["name"]: i for i in r["figures"] + r["tables"]} for r in (old, new))
+    before, after = ({i["files"][0]: i for i in items(r)} for r in (old, new))
     for name in before | after:
         if name not in before or name not in after:
-            yield f"{name}: only in {'A' if name in before else 'B'}"
+            yield f"{Path(name).stem}: only in {'A' if name in before else 'B'}"
             continue
         item = before[name]
-        digests = _numbers.digest(a, item), _numbers.digest(b, item)
-        changes = list(_numbers.differences(*digests, rtol=item["rtol"], atol=item["atol"]))
-        if changes:
+        digests = (
+            _numbers.digest(a, item),
+            _numbers.digest(b, after[name] | {"timing": item.get("timing")}),
+        )
+        unheard = name.endswith(".wav") and not all(digests)  # an early run, without its sounds
+        if not unheard and (changes := list(_numbers.differences(*digests, item))):
             more = f", and {len(changes) - 1} more series" if len(changes) > 1 else ""
-            yield f"{name}: {changes[0]}{more}"
+            yield f"{item['name']}: {changes[0]}{more}"
 
 
 def _verdicts(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:

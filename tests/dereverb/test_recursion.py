@@ -1,4 +1,4 @@
-"""The fused kernel and the sweep over bins, against the literal reading."""
+"""The fused kernel and the stages, against the literal reading."""
 
 import numpy as np
 import pytest
@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from tests.reference import dereverb as reference
 from tfpaper import dereverb, use_threads
+from tfpaper.dereverb import _stages
 from tfpaper.dereverb._recursion import Lifted
-from tfpaper.dereverb._sweep import Plan, Sweep
 
 
 def noise(seed, *shape):
@@ -25,11 +25,11 @@ def test_replication_is_the_adjoint_of_the_shifted_sum():
 @given(st.integers(1, 3), st.sampled_from([32, 48]), st.integers(2, 17), st.integers(0, 99))
 def test_kernel_is_algorithm_1_with_a_power_step(n_bins, N, M, seed):
     x, w = noise(seed, n_bins, N), 0.5 + abs(noise(seed + 1, N))
-    ours, literal = Lifted(x, M, 40), reference.Algorithm1(x, M, 40, exact=False)
-    ours.iterate(20, w)
+    ours, literal = Lifted(x, M, 40, n_bins), reference.Algorithm1(x, M, 40, exact=False)
+    source = ours.advance(20, np.tile(w, (n_bins, 1)))[0]
     for _ in range(20):
         literal.step(w)
-    np.testing.assert_allclose(ours.factors()[0], literal.source(), atol=1e-4 * abs(x).max())
+    np.testing.assert_allclose(source, literal.source(), atol=1e-4 * abs(x).max())
 
 
 def test_a_sparse_source_is_recovered_as_by_the_full_svd():
@@ -38,21 +38,22 @@ def test_a_sparse_source_is_recovered_as_by_the_full_svd():
     h = 0.7 ** np.arange(8) * np.exp(1j * np.arange(8) ** 2)
     x = np.convolve(s, h)[None, :64]
     ours = Lifted(x, 8, 40)
-    ours.iterate(600, np.ones(64))
-    source, response = ours.factors()
+    source, response, _ = ours.advance(600, np.ones((1, 64)))
     np.testing.assert_allclose(source[0], s * np.linalg.norm(h), atol=1e-3)
     np.testing.assert_allclose(response[0], h / np.linalg.norm(h), atol=1e-3)
     np.testing.assert_allclose(source, reference.dereverberate(x, 8, n_iter=600, rho=40), atol=1e-3)
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_staircase_of_stages_equals_all_bins_in_step(threads):
-    X = noise(2, 27, 32)
-    plan = Plan(4, 40, 1, (5, 10, 13, 16), 2, (0, 1, 5), (0.5, 10), every_stage=False)
+def test_bands_equal_all_bins_in_step(threads, monkeypatch):
+    X = noise(2, 40, 32)
+    monkeypatch.setattr(_stages, "_BAND_BYTES", 1)
+    plan = _stages.Plan(4, 1, (5, 10, 13, 16), 2, (0, 1, 5), (0.5, 10), kept=1)
+    assert len(list(plan.bands(*X.shape))) == 3
     with use_threads(threads):
-        sweep = Sweep(X, np.ones(X.shape), plan)
+        sources = plan.solve(X, np.ones(X.shape), 40)[0]
     options = {"n_iter": 16, "rho": 40, "start": 10, "every": 3, "length": 5, "exact": False}
-    for ours, name in zip(sweep.sources, ("none", "reweighted", "averaged"), strict=True):
+    for ours, name in zip(sources, ("none", "reweighted", "averaged"), strict=True):
         literal = reference.dereverberate(X, 4, weighting=name, **options)
         np.testing.assert_allclose(ours[0], literal, atol=1e-4)
 

@@ -6,16 +6,26 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tfpaper._paths import IN_CHECKOUT, NOTEBOOKS
+from tfpaper._paths import DOCS, IN_CHECKOUT, NOTEBOOKS, PACKAGE
 
 
 def working_copy(folder: Path) -> Path:
-    """Copy the notebooks into ``folder/notebooks``, leaving any that a user already has there."""
-    copy = folder / "notebooks"
-    copy.mkdir(exist_ok=True)
+    """Copy the notebooks into ``folder/notebooks``, leaving any that a user already has there.
+
+    What they link to goes into ``notebooks/reference``, which is ours to refresh.
+    """
+    copy, skip = (
+        folder / "notebooks",
+        shutil.ignore_patterns("_data", "_docs", "_notebooks", "__pycache__"),
+    )
+    for name, source in {"tfpaper": PACKAGE, "docs": DOCS}.items():
+        shutil.copytree(source, copy / "reference" / name, ignore=skip, dirs_exist_ok=True)
     for notebook in NOTEBOOKS.glob("*.ipynb"):
         if not (copy / notebook.name).exists():
-            shutil.copyfile(notebook, copy / notebook.name)
+            text = notebook.read_bytes().replace(
+                b"../figures/paper/README.md", b"../docs/verdicts.md"
+            )
+            (copy / notebook.name).write_bytes(text.replace(b"](../", b"](reference/"))
     return copy
 
 

@@ -7,7 +7,6 @@ and a rich form, whose numbers are checked within tolerances instead.
 from base64 import b64encode
 from html import escape
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +15,12 @@ import soxr
 from IPython.display import display
 from PIL import Image
 
+from tfpaper.companion.results._claims import COLOURS, Claim
+from tfpaper.companion.results._numbers import LONG_TABLE, cell_text
+
 _PICTURE_BYTES = 90_000  # past this a picture is stored as JPEG, to keep notebooks small
 _PLAYER_SECONDS = 30
 _PLAYER_RATES = (16000, 22050, 32000, 44100)  # MP3 allows only certain rates
-_COLOURS = {"reproduced": "#00805d", "partly": "#a86f00", "not reproduced": "#c44500"}
 
 
 def show(text: str, html: str) -> None:
@@ -29,21 +30,21 @@ def show(text: str, html: str) -> None:
 def paragraph(text: str, lead: str = "") -> str:
     """HTML in which `text` stays text: no tag or formula in it is rendered."""
     strong = f"<b>{escape(lead)}.</b> " if lead else ""
-    return f"<p>{strong}{_literal(text)}</p>"
+    return f"<p>{strong}{literal(text)}</p>"
 
 
-def _literal(text: object) -> str:
+def literal(text: object) -> str:
     return escape(str(text)).replace("$", "<span>$</span>")
 
 
-def picture(png: bytes, text: str) -> None:
+def picture(png: bytes, text: str) -> dict[str, str]:
     image = Image.open(BytesIO(png)).convert("RGB")
     buffer, kind = BytesIO(), "image/png"
     image.quantize(256, method=Image.Quantize.MAXCOVERAGE).save(buffer, "png")
     if buffer.tell() > _PICTURE_BYTES:
         buffer, kind = BytesIO(), "image/jpeg"
         image.save(buffer, "jpeg", quality=72, optimize=True)
-    display({"text/plain": text, kind: b64encode(buffer.getvalue()).decode()}, raw=True)
+    return {"text/plain": text, kind: b64encode(buffer.getvalue()).decode()}
 
 
 def player(y: np.ndarray, sr: int, caption: str) -> str:
@@ -57,18 +58,9 @@ def player(y: np.ndarray, sr: int, caption: str) -> str:
     soundfile.write(buffer, y, rate, format="MP3")
     source = f"data:audio/mpeg;base64,{b64encode(buffer.getvalue()).decode()}"
     return (
-        f'<div style="display:flex;align-items:center;gap:1em">'
-        f'<audio controls src="{source}"></audio><span>{_literal(caption)}</span></div>'
+        f'<div style="display:inline-block;vertical-align:top;width:300px;margin-right:1em">'
+        f'<audio controls src="{source}"></audio><br>{literal(caption)}</div>'
     )
-
-
-def cell_text(value: Any) -> str:
-    """A table cell for reading: four significant digits, and a dash for a missing value."""
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return "–"
-    if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1e4 <= abs(float(value)) < 1e7 else f"{value:.4g}"
-    return str(value)
 
 
 def _table(header: list[str], rows: list[list[str]], align: str) -> str:
@@ -80,15 +72,46 @@ def _table(header: list[str], rows: list[list[str]], align: str) -> str:
 
 
 def table(frame: pd.DataFrame) -> str:
-    rows = [[_literal(cell_text(cell)) for cell in row] for row in frame.itertuples(index=False)]
-    return _table([_literal(column) for column in frame.columns], rows, "right")
+    rows = [[literal(cell_text(cell)) for cell in row] for row in frame.itertuples(index=False)]
+    html = _table([literal(column) for column in frame.columns], rows, "right")
+    return (
+        html
+        if len(rows) <= LONG_TABLE
+        else f"<details><summary>{len(rows)} rows</summary>{html}</details>"
+    )
 
 
-def claims(rows: list[dict[str, Any]], source: str) -> str:
-    def cells(claim: dict[str, Any]) -> list[str]:
-        colour = _COLOURS.get(claim["verdict"], "gray")
-        outcome = f'<b style="color:{colour}">{claim["verdict"]}</b><br>{_literal(claim["reason"])}'
-        return [*(_literal(claim[k]) for k in ("claim", "paper", "measured", "criterion")), outcome]
+def _word(verdict: str) -> str:
+    return f'<b style="color:{COLOURS[verdict]}">{verdict}</b>'
 
-    header = ["Claim", source, "Measured", "Criterion", "Verdict"]
+
+def _published(claim: Claim, published: dict[str, Claim]) -> str:
+    other = published.get(claim["claim"])
+    return f"{_word(other['verdict'])}. {literal(other['measured'])}" if other else "–"
+
+
+def verdict(claim: Claim, published: dict[str, Claim]) -> str:
+    """One verdict in its place in the notebook."""
+    rows = {
+        "Check"
+        if claim["check"]
+        else "Claim": f"<b>{literal(claim['claim'])}</b> ({literal(claim['paper'])})",
+        "This run"
+        if published
+        else "Verdict": f"{_word(claim['verdict'])}. {literal(claim['reason'])}",
+        **{key.capitalize(): literal(claim[key]) for key in ("criterion", "measured", "control")},
+    }
+    rows |= {"Published run": _published(claim, published)} if published else {}
+    return _table([], [list(row) for row in rows.items()], "left")
+
+
+def claims(rows: list[Claim], published: dict[str, Claim]) -> str:
+    def cells(c: Claim) -> list[str]:
+        ours = [
+            literal(c["claim"]),
+            f"{_word(c['verdict'])}. {literal(c['measured'])}. {literal(c['reason'])}",
+        ]
+        return ours + [_published(c, published)] * bool(published)
+
+    header = ["Claim", "This run"] + ["Published run"] * bool(published)
     return _table(header, [cells(claim) for claim in rows], "left")

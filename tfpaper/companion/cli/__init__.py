@@ -1,16 +1,17 @@
 """The ``tfpaper`` command. Each subcommand imports only what it needs."""
 
 import argparse
+import os
 import signal
 import sys
-import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import tfpaper
 from tfpaper.companion._catalog import PAPERS, PROFILES, declaration
-from tfpaper.companion._claims import tally
+from tfpaper.companion.results._claims import kinds, tally
 
 _FLAGS = ("profile", "data", "out", "jobs", "scheduler")
 
@@ -32,23 +33,27 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("names", nargs="*", metavar="NAME", help=names)
     run.add_argument("--profile", choices=PROFILES, help="problem sizes (default: quick)")
     run.add_argument("--data", choices=list(PROFILES.values()), help="default: set by the profile")
-    run.add_argument(
-        "-p",
-        dest="parameters",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("KEY", "VALUE"),
-        help="set a notebook parameter; `tfpaper list` shows them",
-    )
+    pairs: dict[str, Any] = {
+        "nargs": 2,
+        "action": "append",
+        "default": [],
+        "metavar": ("KEY", "VALUE"),
+    }
+    run.add_argument("-p", help="set a notebook parameter; `tfpaper list` shows them", **pairs)
     run.add_argument("--out", metavar="DIR", help="write to DIR/NAME (default: figures/PROFILE)")
     run.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all)")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run sweeps on this Dask cluster")
 
+    apply = command("apply", _apply, "run one method on whole files, keeping their rate and length")
+    apply.add_argument("name", metavar="NAME", help="hpss, dereverb or periodic")
+    apply.add_argument("names", nargs="+", metavar="FILE", help="audio, or a film")
+    apply.add_argument("--out", default=".", metavar="DIR", help="default: the folder you are in")
+    apply.add_argument("-p", help="set an option of the method, such as rt60 or n_sources", **pairs)
+
     listing = command("list", _list, "show the notebooks and their parameters")
     listing.add_argument("names", nargs="*", metavar="NAME", help=names)
     command("fetch", _fetch, "download the real recordings into TFPAPER_DATA")
-    command("lab", _lab, "open JupyterLab on the notebooks; other options go to JupyterLab")
+    command("lab", _open_lab, "open JupyterLab on the notebooks; other options go to JupyterLab")
     compare = command("compare", _compare, "tell whether two runs gave the same numbers")
     compare.add_argument("a", type=Path, metavar="A", help="the reference, such as figures/paper")
     compare.add_argument("b", type=Path, metavar="B", help="the run to judge")
@@ -56,12 +61,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit with 0 on success, 1 if a notebook failed or runs differ, 2 on bad input."""
+    """Exit with 0 on success, 1 if a notebook or a file failed or runs differ, 2 on bad input."""
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    if arguments.function is _run and not any(word.startswith("-") for word in rest):
+    if arguments.function in (_run, _apply) and not any(word.startswith("-") for word in rest):
         arguments.names += rest  # names may follow the options
-    elif rest and arguments.function is not _lab:
+    elif rest and arguments.function is not _open_lab:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     arguments.rest = rest
     if hasattr(sys.stdout, "reconfigure"):  # a console that lacks λ gets an escape, not a crash
@@ -82,16 +87,16 @@ def _names(arguments: argparse.Namespace) -> list[str]:
     return [choice("notebook", name, PAPERS) for name in dict.fromkeys(arguments.names or PAPERS)]
 
 
-def _plan(arguments: argparse.Namespace) -> dict[str, tuple[dict[str, Any], Path]]:
-    """Each notebook's overrides and folder, all checked before any of them starts."""
+def _plan(arguments: argparse.Namespace) -> dict[str, tuple[dict[str, Any], dict[str, Any], Path]]:
+    """Each notebook's overrides, values and folder, all checked before any of them starts."""
     from tfpaper._checks import choice
-    from tfpaper.companion import _store
     from tfpaper.companion._parameters import require, resolve
+    from tfpaper.companion.results import _store
 
     given = {key: value for key in _FLAGS if (value := getattr(arguments, key)) is not None}
     declared = {name: declaration(name) for name in _names(arguments)}
     known = dict.fromkeys(key for notebook in declared.values() for key in notebook.defaults)
-    for key, value in arguments.parameters:
+    for key, value in arguments.p:
         require(key not in given, f"{key} is given twice")
         given[choice("parameter", key, known)] = value
     plan = {}
@@ -100,36 +105,41 @@ def _plan(arguments: argparse.Namespace) -> dict[str, tuple[dict[str, Any], Path
         if others := [key for key in given if key not in own]:
             print(f"{name} has no parameter {', '.join(others)}: left as it is", file=sys.stderr)
         values = resolve(notebook, own)
-        plan[name] = {key: values[key] for key in own}, _store.destination(name, values)
-    for _, target in plan.values():
+        plan[name] = {key: values[key] for key in own}, values, _store.destination(name, values)
+    for *_, target in plan.values():
         _store.prepare(target)
     return plan
 
 
 def _run(arguments: argparse.Namespace) -> int:
     plan = _plan(arguments)
-    from tfpaper.companion import _runner
+    from tfpaper import _threads
+    from tfpaper.companion.cli import _runner
+    from tfpaper.companion.results import _page, _store
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    summary, status, preview = [], 0, False
-    for name, (parameters, target) in plan.items():
-        print(f"{name}: {PAPERS[name]}", file=sys.stderr, flush=True)
-        began = time.monotonic()
+    # A preview mostly compiles and draws, on one core, so several can share the machine.
+    settings = [values for _, values, _ in plan.values()]
+    cores = settings[0]["jobs"] or _threads.count()
+    workers = min(cores, len(plan)) if all(v["profile"] == "quick" for v in settings) else 1
+    share = {"jobs": cores // workers} if workers > 1 else {}
+    os.environ.update({"TFPAPER_PROGRESS": "off"} if share else {})
+    calls = [partial(_runner.run, name, own | share, to) for name, (own, _, to) in plan.items()]
+    folders = []
+    for name, job in zip(plan, _runner.in_threads(list(calls), workers), strict=True):
         try:
-            results = _runner.run(name, parameters, target)
+            folder, obstacle, seconds = job.result()
         except (_runner.NotebookFailed, OSError) as error:
-            print(f"  failed: {str(error).splitlines()[0]}", file=sys.stderr, flush=True)
-            summary.append(f"{name}: FAILED\n  " + str(error).replace("\n", "\n  "))
-            status = 1
+            print(f"\n{name}: FAILED\n  " + str(error).replace("\n", "\n  "))
             continue
-        summary.append(f"{name}: {time.monotonic() - began:.0f} s, in {target}")
-        summary += _outcome(results)
-        used = results["parameters"]
-        preview |= used["profile"] == "quick" or used["data"] == "bundled"
-    print("", *summary, sep="\n")
-    if preview:
+        folders.append(folder)
+        print(f"\n{name}: {seconds:.0f} s, in {folder}" + (obstacle and f", since {obstacle}"))
+        print(*_outcome(_store.read_results(folder)), sep="\n")
+    if any(values["profile"] == "quick" or values["data"] == "bundled" for values in settings):
         print("\nThis is a preview: its verdicts can differ from those in figures/paper/.")
-    return status
+    for root in dict.fromkeys(folder.parent for folder in folders):
+        print(f"To look and listen, open {_page.write_html(root, folders)}")
+    return int(len(folders) < len(plan))
 
 
 def _outcome(results: dict[str, Any]) -> list[str]:
@@ -138,12 +148,11 @@ def _outcome(results: dict[str, Any]) -> list[str]:
         for clip in results["inputs"]
         if clip["changes"] and not clip["credit"]
     ]
-    for beyond, title in ((False, "the paper's claims"), (True, "beyond the paper")):
-        if claims := [claim for claim in results["claims"] if claim["beyond"] == beyond]:
-            lines.append(f"  {title}: {tally(claims)}")
-            lines += [
-                f"    {c['verdict']}: {c['claim']}" for c in claims if c["verdict"] != "reproduced"
-            ]
+    for title, claims in kinds(results["claims"]).items():
+        lines.append(f"  {title}: {tally(claims)}")
+        lines += [
+            f"    {c['verdict']}: {c['claim']}" for c in claims if c["verdict"] != "reproduced"
+        ]
     return lines
 
 
@@ -151,12 +160,23 @@ def _list(arguments: argparse.Namespace) -> int:
     for name in _names(arguments):
         notebook = declaration(name)
         print(f"{name}: {PAPERS[name]}")
-        width = max(map(len, notebook.defaults))
-        for key, default in notebook.defaults.items():
-            values = [f"{p} {v[key]!r}" for p, v in notebook.profiles.items() if key in v]
-            print(f"  {key:{width}}  {notebook.help[key]} ({', '.join(values) or repr(default)})")
+        width = max(map(len, notebook.help))
+        for key, text in notebook.help.items():
+            default = notebook.defaults[key]
+            values = [
+                f"{p} {v[key]!r}"
+                for p, v in notebook.profiles.items()
+                if key in v and default is None
+            ]
+            print(f"  {key:{width}}  {text} ({', '.join(values) or repr(default)})")
         print()
     return 0
+
+
+def _apply(arguments: argparse.Namespace) -> int:
+    from tfpaper.companion.cli._files import apply
+
+    return apply(arguments.name, arguments.names, arguments.out, arguments.p)
 
 
 def _fetch(arguments: argparse.Namespace) -> int:
@@ -164,14 +184,14 @@ def _fetch(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _lab(arguments: argparse.Namespace) -> int:
-    from tfpaper.companion._lab import launch
+def _open_lab(arguments: argparse.Namespace) -> int:
+    from tfpaper.companion.cli._lab import launch
 
     return launch(arguments.rest)
 
 
 def _compare(arguments: argparse.Namespace) -> int:
-    from tfpaper.companion._compare import compare
+    from tfpaper.companion.results._compare import compare
 
     same, report = compare(arguments.a, arguments.b)
     print(report)

@@ -9,8 +9,8 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from tfpaper._threads import thread_map, use_threads
-from tfpaper.companion import _cache
-from tfpaper.companion._progress import progress
+from tfpaper.companion.notebook import _cache
+from tfpaper.companion.notebook._progress import progress
 
 _CONNECT_SECONDS = 10
 
@@ -27,11 +27,12 @@ def sweep(
     results: dict[int, Any] = {}
     paths = {}
     if folder := _cache.folder():
-        common = _cache.key(function)
-        for index, item in enumerate(items):
-            paths[index] = folder / _cache.key(common, item)
-            with suppress(KeyError):
-                results[index] = _cache.load(paths[index])
+        with suppress(_cache.Unseen):
+            common = _cache.key(function)
+            paths = {index: folder / _cache.key(common, item) for index, item in enumerate(items)}
+    for index, path in paths.items():
+        with suppress(KeyError):
+            results[index] = _cache.load(path)
     todo = [index for index in range(len(items)) if index not in results]
 
     with progress(label=label, total=len(todo)) as bar:
@@ -74,7 +75,7 @@ def _on_cluster(
         # Code and audio travel as bytes: workers need no shared disk.
         futures = {
             client.submit(
-                _on_worker, cloudpickle.dumps((function, item)), _cache.LOADED_SOURCE, pure=False
+                _on_worker, cloudpickle.dumps((function, item)), _setup(), pure=False
             ): index
             for index, item in items.items()
         }
@@ -83,9 +84,17 @@ def _on_cluster(
             future.release()
 
 
-def _on_worker(task: bytes, source: str) -> bytes:
-    if source != _cache.LOADED_SOURCE:
-        raise RuntimeError("a Dask worker runs another version of tfpaper: install the same one")
+def _setup() -> dict[str, str]:
+    return {"tfpaper": _cache.LOADED_SOURCE[:16], **_cache.versions()}
+
+
+def _on_worker(task: bytes, wanted: dict[str, str]) -> bytes:
+    if other := [
+        f"{k} {v}, not {wanted.get(k)}" for k, v in _setup().items() if v != wanted.get(k)
+    ]:
+        raise RuntimeError(
+            f"a Dask worker runs another version ({'; '.join(other)}): install the same"
+        )
     function, item = pickle.loads(task)
     with use_threads(1), threadpool_limits(1):
         return cloudpickle.dumps(function(**item))

@@ -48,9 +48,7 @@ def plain(text: object) -> str:
 def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any) -> Any:
     """``plt.subplots`` at the page's width, laid out so that labels do not overlap."""
     options = {"figsize": (WIDTH, height), "layout": "constrained", **options}
-    figure, axes = plt.subplots(rows, columns, **options)
-    plt.close(figure)  # `Run.figure` shows it, once
-    return figure, axes
+    return plt.subplots(rows, columns, **options)
 
 
 def spectrogram(
@@ -92,6 +90,18 @@ def spectrogram(
     if colorbar:
         axes.figure.colorbar(image, ax=axes, label="Level (dB)")
     return image
+
+
+def spectrograms(panels: dict[str, np.ndarray], *, height: float = 2.8, **options: Any) -> Figure:
+    """Titled `spectrogram` panels side by side, on the colour scale of the first."""
+    figure, axes = subplots(1, len(panels), height=height, squeeze=False, sharey=True)
+    options = {"reference": np.abs(next(iter(panels.values()))).max(), **options}
+    for ax, (title, X) in zip(axes[0], panels.items(), strict=True):
+        image = spectrogram(ax, X, colorbar=False, **options)
+        ax.set_title(title)
+        ax.label_outer()
+    figure.colorbar(image, ax=axes, label="Level (dB)")
+    return figure
 
 
 def render(figure: Figure, formats: tuple[str, ...], footnote: str = "") -> list[bytes]:

@@ -1,0 +1,66 @@
+"""What people record, download, film, pipe and join."""
+
+import av
+import numpy as np
+import pytest
+
+from tests.data.test_audio import SR, noise, tone, write
+from tfpaper import audio, datasets
+
+
+def encode(path, y, codec, **options):
+    with av.open(path, "w", options=options) as media:
+        stream = media.add_stream(codec, rate=SR, layout="mono")
+        frame = av.AudioFrame.from_ndarray(y[None], format="flt", layout="mono")
+        frame.sample_rate, frame.pts = SR, 0
+        media.mux(stream.encode(frame) + stream.encode(None))
+    return path
+
+
+@pytest.mark.parametrize("container", ["MP3", "OGG"])
+@pytest.mark.parametrize("rate", [SR, 44100])
+def test_joined_files_are_read_to_the_end(tmp_path, container, rate):
+    first = write(tmp_path / "a", tone(seconds=2), container=container).read_bytes()
+    second = write(tmp_path / "b", tone(rate, 2, hz=1000), rate, container).read_bytes()
+    (tmp_path / "both").write_bytes(first + second)
+    y, sr = audio.load(tmp_path / "both")
+    assert (sr, len(y) / sr) == (SR, pytest.approx(4, abs=0.2))
+    assert abs(np.fft.rfft(y[-3 * SR // 2 : -SR // 2])).argmax() == 1000
+
+
+def test_an_mp3_may_start_in_mid_frame(tmp_path):
+    raw = write(tmp_path / "a", noise(4), container="MP3").read_bytes()
+    (tmp_path / "b").write_bytes(raw[len(raw) // 4 + 1 :])
+    assert len(audio.load(tmp_path / "b")[0]) / SR == pytest.approx(3, abs=0.2)
+
+
+def test_a_24_bit_wav_piped_from_sox(tmp_path):
+    raw = bytearray(write(tmp_path / "a", tone(), subtype="PCM_24").read_bytes())
+    raw[40:44] = (0x7FFFF000 // 3 * 3).to_bytes(4, "little")
+    (tmp_path / "b").write_bytes(raw)
+    np.testing.assert_array_equal(audio.load(tmp_path / "b")[0], audio.load(tmp_path / "a")[0])
+
+
+def test_a_float_w64_from_ffmpeg(tmp_path):
+    y = 0.4 * tone()
+    np.testing.assert_array_equal(audio.load(encode(tmp_path / "a.w64", y, "pcm_f32le"))[0], y)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"),
+    [("a.m4a", "aac"), ("a.mkv", "flac"), ("a.w64", "pcm_s16le"), ("a.au", "pcm_s16be")],
+)
+def test_other_containers_load_whole_and_are_refused_when_cut(tmp_path, name, codec):
+    path = encode(tmp_path / name, tone(seconds=4), codec, movflags="faststart")
+    y, _ = audio.load(path)
+    assert len(y) / SR == pytest.approx(4, abs=0.1)
+    assert y.std() == pytest.approx(tone().std(), rel=0.05)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    with pytest.raises(ValueError, match=r"is (truncated|damaged)"):
+        audio.load(path)
+
+
+def test_a_folder_of_speech_takes_what_load_takes(tmp_path):
+    write(tmp_path / "a.sph", tone(), container="NIST")
+    encode(tmp_path / "b.m4a", tone(), "aac")
+    assert [clip.name for clip in datasets.speech("bundled", folder=tmp_path)] == ["a.sph", "b.m4a"]

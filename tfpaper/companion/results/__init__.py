@@ -1,0 +1,1 @@
+"""Results on disk: their format, verdicts, comparison, and the page that shows them."""
