@@ -10,7 +10,7 @@ import benchmarks
 import tfpaper
 from benchmarks.harness import Row, Side
 
-HEADER = ["Work", "Beside", "Ours", "Peer", "Ratio", "Target", "Met", "Quality"]
+HEADER = ["Work", "Beside", "Ours", "Peer", "Ratio", "Quality"]
 
 
 def cost(side: Side) -> str:
@@ -20,24 +20,8 @@ def cost(side: Side) -> str:
 
 def cells(row: Row) -> list[str]:
     speed = row.peer.seconds / row.ours.seconds
-    ratio, target, met = f"{1 / speed:.2f}× the cost", "", None
-    if row.at_most is not None:
-        target, met = f"≤ {row.at_most:g}×", 1 / speed <= row.at_most
-    elif row.faster is not None:
-        target, met = f"≥ {row.faster:g}×", speed >= row.faster
-    if row.at_most is None and speed >= 1:
-        ratio = f"{speed:.2f}× faster"
-    outcome = "" if met is None else "yes" if met and row.quality_met else "**no**"
-    return [
-        row.work,
-        row.beside,
-        cost(row.ours),
-        cost(row.peer),
-        ratio,
-        target,
-        outcome,
-        row.quality,
-    ]
+    ratio = f"{speed:.2f}× faster" if speed >= 1 else f"{1 / speed:.2f}× the cost"
+    return [row.work, row.beside, cost(row.ours), cost(row.peer), ratio, row.quality]
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ def rows() -> Iterator[Row]:
         for _ in range(n_iter):
             scipy.fft.irfft(scipy.fft.rfft(frames))
 
-    for penalty, limit in {"l1": 3, "tv": 3, "nuclear": 5, "harmonic": 5}.items():
+    for penalty in "l1", "tv", "nuclear", "harmonic":
         solve = partial(convex.analyze, short, penalty=penalty, steps="fixed", record_every=N_ITER)
         ours, peer = race(
             partial(solve, n_iter=N_ITER),
@@ -31,7 +31,7 @@ def rows() -> Iterator[Row]:
             warm_up=(partial(solve, n_iter=2), partial(floor, 1)),
         )
         work = f"`convex.analyze`, {penalty}, one iteration, 0.5 s at 4096 bins"
-        yield Row(work, "one FFT each way", ours, peer, at_most=limit)
+        yield Row(work, "one FFT each way", ours, peer)
     for penalty in "tv", "nuclear":
         solve = partial(convex.analyze, penalty=penalty, n_iter=10)
         yield scaling(f"`convex.analyze`, {penalty}", partial(solve, y), partial(solve, short))

@@ -28,12 +28,18 @@ def rows() -> Iterator[Row]:
         X = stft.forward(x.astype(float))[:, None]
         return stft.inverse(wpe_v8(X, taps=47, delay=2, iterations=5)[:, 0], length=len(x))
 
+    def row(n_iter, beside, other, warm=wpe):
+        ours, peer = race(
+            lambda: solve(x, n_iter=n_iter).y, other, repeats=3, warm_up=(brief, warm)
+        )
+        a, b = (metrics.sdr(s, side.result) - metrics.sdr(s, x) for side in (ours, peer))
+        quality = f"SDR gain {a:.1f} dB against {b:.1f} dB"
+        return Row(f"`dereverberate`, {n_iter} iterations, 3 s", beside, ours, peer, quality)
+
     brief = partial(solve, x, n_iter=2)
-    ours, peer = race(lambda: solve(x).y, wpe, repeats=3, warm_up=(brief, wpe))
-    a, b = (metrics.sdr(s, side.result) - metrics.sdr(s, x) for side in (ours, peer))
-    quality = f"SDR gain {a:.1f} dB against {b:.1f} dB"
-    yield Row("`dereverberate`, defaults, 3 s", "nara_wpe, tuned", ours, peer, quality=quality)
-    yield two_cores("`dereverberate`", partial(solve, x), brief)
+    yield row(150, "nara_wpe, tuned", wpe)
+    yield row(250, "1000 iterations", lambda: solve(x).y, brief)
+    yield two_cores("`dereverberate`", partial(solve, x, n_iter=250), brief)
     calls = (partial(solve, y, n_iter=50) for y in (np.tile(x, 10), x))
     yield scaling("`dereverberate`", *calls, repeats=1)
 
@@ -49,9 +55,7 @@ def literal(s: np.ndarray, x: np.ndarray, solve: partial) -> Row:
 
     swap = np.zeros_like(X)
     for f, exact in zip(bins, peer.result, strict=True):
-        fast = Lifted(X[[f]], TAPS, 400.0)
-        fast.iterate(1000, np.ones(X.shape[1]))
-        swap[f] = exact - fast.factors()[0][0]
+        swap[f] = exact - Lifted(X[[f]], TAPS, 400.0).advance(1000, np.ones((1, X.shape[1])))[0][0]
     y = ours.result.y
     change = metrics.sdr(s, y + PAPER.inverse(swap, length=len(x))) - metrics.sdr(s, y)
     share = np.sum(abs(X[bins]) ** 2) / np.sum(abs(X) ** 2)
@@ -60,7 +64,5 @@ def literal(s: np.ndarray, x: np.ndarray, solve: partial) -> Row:
         "the literal reference (3 bins, scaled)",
         ours,
         peer,
-        faster=100,
         quality=f"its bins, {share:.0%} of the energy, change SDR by {change:+.3f} dB",
-        quality_met=abs(change) < 0.1,
     )

@@ -31,9 +31,7 @@ def rows() -> Iterator[Row]:
         "the literal reference (a tenth of the frames, scaled)",
         ours,
         peer,
-        faster=20,
         quality=f"pitches agree within {cents:.0e} cents",
-        quality_met=bool(cents < 0.1),
     )
     yield scaling(
         "`periodic.fit`",

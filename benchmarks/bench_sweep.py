@@ -6,7 +6,7 @@ from functools import partial
 
 from benchmarks.harness import Row, two_cores
 from tfpaper import convex, datasets
-from tfpaper.companion._sweep import sweep
+from tfpaper.companion.notebook._sweep import sweep
 
 
 def rows() -> Iterator[Row]:

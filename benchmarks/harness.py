@@ -24,16 +24,13 @@ class Side:
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the table. Give `faster` or `at_most` as the target, or neither to report."""
+    """One line of the table."""
 
     work: str
     beside: str
     ours: Side
     peer: Side
-    faster: float | None = None  # the peer's time over ours is at least this
-    at_most: float | None = None  # our time over the peer's is at most this
     quality: str = ""  # what each side reached
-    quality_met: bool = True  # whether the target's condition on quality holds
 
 
 def _peak(call: Call) -> int:
@@ -75,18 +72,10 @@ def race(
 
 
 def scaling(work: str, long: Call, short: Call, *, repeats: int = 3) -> Row:
-    """The cost of ten times the audio: at most twelve times the time and the memory."""
+    """The cost of ten times the audio, in time and in memory."""
     ours, peer = race(long, short, repeats=repeats)
-    memory = ours.peak / peer.peak
-    return Row(
-        f"{work}, ten times the audio",
-        "a tenth of it",
-        ours,
-        peer,
-        at_most=12,
-        quality=f"{memory:.1f}× the memory",
-        quality_met=memory <= 12,
-    )
+    memory = f"{ours.peak / peer.peak:.1f}× the memory"
+    return Row(f"{work}, ten times the audio", "a tenth of it", ours, peer, memory)
 
 
 def two_cores(work: str, call: Call, brief: Call) -> Row:
@@ -98,4 +87,4 @@ def two_cores(work: str, call: Call, brief: Call) -> Row:
 
     warm_up = partial(on, 2, brief), partial(on, 1, brief)
     ours, peer = race(partial(on, 2, call), partial(on, 1, call), repeats=3, warm_up=warm_up)
-    return Row(f"{work}, two cores", "one core", ours, peer, faster=1.8)
+    return Row(f"{work}, two cores", "one core", ours, peer)

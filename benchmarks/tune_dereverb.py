@@ -57,7 +57,10 @@ def main() -> None:
     print("| Method | Setting | Mean SDR gain (dB) | By room |\n|---|---|---|---|")
     for solve in grid:
         by_room = np.reshape(thread_map(partial(gain, solve), cases), (-1, len(rooms))).mean(0)
-        print(f"| {solve.func.__name__} | {solve.keywords} | {by_room.mean():.2f} | {by_room.round(2)} |", flush=True)
+        print(
+            f"| {solve.func.__name__} | {solve.keywords} | {by_room.mean():.2f} | {by_room.round(2)} |",
+            flush=True,
+        )
 
 
 with threadpool_limits(1):

@@ -13,10 +13,11 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tfpaper._paths import NOTEBOOKS
+from tfpaper.companion._catalog import PAPERS
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-PATIENCE = 300_000  # milliseconds
+PATIENCE = 90_000  # milliseconds
 
 
 @contextmanager
@@ -32,6 +33,9 @@ def lab(folder):
     options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
     options += ["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     private = {f"JUPYTER_{kind}_DIR": str(folder / kind) for kind in ("CONFIG", "DATA", "RUNTIME")}
+    settings = folder / "CONFIG" / "lab" / "user-settings" / "@jupyterlab" / "notebook-extension"
+    settings.mkdir(parents=True)  # so that cells out of view are in the page too
+    (settings / "tracker.jupyterlab-settings").write_text('{"windowingMode": "none"}')
     # As after installing a wheel, so that JupyterLab's autosave touches only the copy.
     command = "import tfpaper._paths as paths; paths.IN_CHECKOUT = False; import tfpaper.__main__"
     server = subprocess.Popen(
@@ -57,26 +61,54 @@ def lab(folder):
         server.wait(timeout=60)
 
 
-def run_all(page, name):
-    """Follow the index's link to a notebook, run it, and return its panel."""
-    page.get_by_role("link", name=name, exact=True).first.click()
-    panel = page.locator(".jp-NotebookPanel:visible")
-    panel.locator("mjx-container:visible").first.wait_for()  # an equation has rendered
+def open_notebook(page, name):
+    """Follow the index's link to a notebook, and return its panel."""
+    page.locator(".lm-TabBar-tab", has_text="index.ipynb").first.click()
+    page.get_by_role("tabpanel", name="index.ipynb").get_by_role(
+        "link", name=name, exact=True
+    ).first.click()
+    page.locator(".lm-TabBar-tab.jp-mod-current", has_text=f"{name}.ipynb").wait_for()
     page.get_by_text("| Idle").wait_for()
-    page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.locator('.lm-Menu [data-command="runmenu:run-all"]').click()
-    return panel
+    return page.get_by_role("tabpanel", name=f"{name}.ipynb")
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
-def test_a_slider_redraws_the_picture_and_the_players(tmp_path):
-    with lab(tmp_path) as page:
-        panel = run_all(page, "hpss")
-        picture = panel.locator("img.widget-image").first
-        player = panel.locator(".widget-html audio").first
-        player.wait_for(state="attached")
+def command(page, menu, name):
+    page.get_by_role("menuitem", name=menu, exact=True).click()
+    page.locator(f'.lm-Menu [data-command="{name}"]').click()
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    if not CHROMIUM:
+        pytest.skip("needs chromium on PATH")
+    with lab(tmp_path_factory.mktemp("lab")) as page:
+        yield page
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_try_it_needs_only_the_cells_above_it(page, name):
+    panel = open_notebook(page, name)
+    panel.locator("h2", has_text="The method").click()
+    command(page, "Run", "notebook:run-all-above")
+    cell = panel.locator(".jp-CodeCell", has_text="companion.explore(")
+    handle = cell.locator(".noUi-handle").first
+    handle.wait_for(state="attached")
+    expect(cell.locator(".jp-InputPrompt")).to_have_text("[4]:", timeout=PATIENCE)
+    picture, players = cell.locator("img").first, cell.locator(".jp-RenderedHTML").last
+    before = picture.get_attribute("src"), players.inner_html()
+    handle.press("ArrowRight")
+    expect(picture).not_to_have_attribute("src", before[0], timeout=PATIENCE)
+    expect(players).not_to_have_js_property("innerHTML", before[1], timeout=PATIENCE)
+
+    if name == "hpss":  # saved, and opened again with a new kernel
+        moved = picture.get_attribute("src")
+        command(page, "File", "docmanager:save")
+        expect(page.locator(".lm-TabBar-tab.jp-mod-current.jp-mod-dirty")).to_have_count(0)
+        command(page, "Kernel", "kernelmenu:shutdown")
+        page.locator(".lm-TabBar-tab.jp-mod-current .lm-TabBar-tabCloseIcon").click()
+        open_notebook(page, name)
         picture.scroll_into_view_if_needed()
-        before = [element.get_attribute("src") for element in (picture, player)]
-        panel.locator(".noUi-handle").first.press("PageUp")
-        for element, source in zip((picture, player), before, strict=True):
-            expect(element).not_to_have_attribute("src", source, timeout=PATIENCE)
+        expect(picture).to_have_attribute("src", moved)
+        error = cell.get_by_text("model not found")
+        error.wait_for(state="attached")
+        expect(error).to_be_hidden()

@@ -3,6 +3,7 @@
 import ast
 import re
 import runpy
+import sys
 import tomllib
 from pathlib import Path
 
@@ -12,8 +13,8 @@ import pytest
 import yaml
 
 import tfpaper
-from tfpaper.companion._catalog import PAPERS, declaration, notebook_path
-from tfpaper.companion._compare import compare
+from tfpaper.companion._catalog import PAPERS, code_cells, declaration, declare, notebook_path
+from tfpaper.companion.results._compare import compare
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
@@ -32,7 +33,7 @@ def imports(path):
 
 @pytest.mark.parametrize("part", ["transforms", *PAPERS])
 def test_imports_point_one_way(part):
-    ours = {part, "transforms", "_checks", "_jit", "_threads"}
+    ours = {part, "transforms", "_blocks", "_checks", "_jit", "_threads"}
     libraries = {"matplotlib", "pandas", "librosa", "soundfile", "pathlib"}
     for path in (ROOT / "tfpaper" / part).glob("*.py"):
         for name in imports(path):
@@ -49,6 +50,24 @@ def test_the_conda_environment_is_in_step():
     project = PROJECT["project"]
     wanted = {*project["dependencies"], *project["optional-dependencies"]["cluster"]}
     assert listed == wanted | {f"python{project['requires-python']}", "pip", "-e ."}
+
+
+def test_every_import_is_declared():
+    declared = {re.match(r"\w+", line)[0].lower() for line in PROJECT["project"]["dependencies"]}
+    names = {name.split(".")[0] for path in ROOT.glob("tfpaper/**/*.py") for name in imports(path)}
+    names = {{"PIL": "pillow"}.get(name, name).lower() for name in names - sys.stdlib_module_names}
+    assert names - declared == {"tfpaper", "distributed"}
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_notebook_is_laid_out_for_a_reader(name):
+    cells = code_cells(name)
+    assert "companion.explore(" in cells[3][0]
+    assert max(len(source.splitlines()) for source, tags in cells if not tags) <= 25
+    assert sum("np.testing.assert_allclose" in source for source, _ in cells) == 1
+    text = notebook_path(name).read_text("utf-8")
+    targets = re.findall(r"\]\((?!https?:)([\w./]+\.\w+)", text)
+    assert [target for target in targets if not (ROOT / "notebooks" / target).exists()] == []
 
 
 def test_the_citation_and_the_wheel_cover_every_paper():
@@ -75,8 +94,9 @@ def test_a_stored_notebook_is_small_and_leaks_no_path(name):
 @pytest.mark.parametrize("name", PAPERS)
 def test_papermill_sees_every_parameter_and_the_notebook_uses_it(name):
     declared = declaration(name)
-    assert list(papermill.inspect_notebook(notebook_path(name))) == list(declared.defaults)
+    assert list(papermill.inspect_notebook(notebook_path(name))) == list(declared.help)
     assert all(declared.help.values())
+    assert declared.defaults == declare(name).defaults
     assert declared.profiles["quick"].keys() == declared.profiles["paper"].keys()
     cells = nbformat.read(notebook_path(name), as_version=4).cells
     code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")

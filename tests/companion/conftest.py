@@ -67,7 +67,8 @@ class Toy:
         shutil.copytree(PACKAGE, root / "tfpaper", ignore=shutil.ignore_patterns("*.nb?"))
         shutil.copytree(PACKAGE.parent / "scripts", root / "scripts")
         (root / "notebooks" / "expected").mkdir(parents=True)
-        shutil.copy(NOTEBOOKS / "conftest.py", root / "notebooks")
+        for path in NOTEBOOKS.glob("*.py"):
+            shutil.copy(path, root / "notebooks")
         write_notebook(self.notebook, SETUP, BODY)
         write_notebook(root / "notebooks" / "convex.ipynb", SETUP, "1 / 0")
         self.cwd.mkdir()

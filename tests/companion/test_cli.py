@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -9,9 +10,9 @@ import psutil
 import pytest
 import soundfile
 
-from tfpaper.companion import _lab
-from tfpaper.companion._catalog import PAPERS
-from tfpaper.companion.cli import main
+from tfpaper.companion._catalog import PAPERS, declaration
+from tfpaper.companion._parameters import as_published, resolve
+from tfpaper.companion.cli import _lab, main
 
 TEXT = '=cmd|"$x_$" <b>\\'
 
@@ -28,6 +29,11 @@ def test_a_failing_notebook_gives_its_error_and_the_others_still_run(toy):
     assert "ZeroDivisionError: division by zero" in output
     assert "1 not reproduced" in output
     assert "resampled" in output
+    page = toy.cwd / output.splitlines()[-1].partition("open ")[2]
+    html = page.read_text("utf-8")
+    sources = re.findall(r'src="([^"]+)"', html)
+    assert sources == ["hpss/beep.wav", "hpss/curve.png"]
+    assert "<b>" not in html
 
     folder = toy.cwd / "figures" / "quick" / "hpss"
     assert set(contents(folder)) == {
@@ -116,3 +122,27 @@ def test_a_working_copy_keeps_the_users_edits(tmp_path):
     edited.write_text("mine")
     assert (_lab.working_copy(tmp_path) / "index.ipynb").is_file()
     assert edited.read_text() == "mine"
+
+
+def test_links_lead_somewhere_from_a_working_copy(tmp_path):
+    copy = _lab.working_copy(tmp_path)
+    for notebook in copy.glob("*.ipynb"):
+        targets = re.findall(r"\]\((?!https?:)([\w./]+\.\w+)", notebook.read_text("utf-8"))
+        assert targets
+        assert [target for target in targets if not (copy / target).exists()] == []
+
+
+def test_only_the_unchanged_paper_profile_replaces_the_published_run(toy):
+    published = toy.cwd / "figures" / "paper"
+    published.mkdir(parents=True)
+    (published / "README.md").touch()
+    status, output = toy.tfpaper("run", "hpss", "--profile", "paper", "-p", "lams", "9")
+    assert status == 0
+    assert str(toy.cwd / "figures" / "custom" / "hpss") in output
+    assert list(contents(published)) == ["README.md"]
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_paper_profile_itself_is_published(name):
+    assert as_published(name, resolve(declaration(name), {"profile": "paper", "jobs": 1}))
+    assert not as_published(name, resolve(declaration(name), {"profile": "paper", "offset": 1}))

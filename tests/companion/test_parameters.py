@@ -1,6 +1,6 @@
 import pytest
 
-from tfpaper.companion._catalog import Declaration
+from tfpaper.companion._catalog import Declaration, declare
 from tfpaper.companion._parameters import resolve
 
 DEFAULTS = {"profile": "quick", "data": "", "jobs": 0, "audio": "", "name": "x", "flag": True}
@@ -61,3 +61,13 @@ def test_the_profile_fills_only_what_was_left_open():
 def test_bad_values_name_their_cause(given, message):
     with pytest.raises(ValueError, match=message):
         resolve(DECLARED, given)
+
+
+def test_any_expression_works_and_an_edit_keeps_the_type():
+    declared = declare("hpss", "mu = 1 / 100\nreaches = list(range(1, 4))\nw = 2\nmine = 2")
+    values = resolve(declared, {"w": "0.5", "mine": "0.5"})
+    assert [values[key] for key in ("mu", "reaches", "w", "mine")] == [0.01, [1, 2, 3], 0.5, 0.5]
+    with pytest.raises(ValueError, match="mu must be above 0"):
+        resolve(declared, {"mu": 0})
+    with pytest.raises(ValueError, match=r"parameters cell .*ZeroDivision"):
+        declare("hpss", "mu = 1 / 0")

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tfpaper import companion
-from tfpaper.companion import _store
-from tfpaper.companion._compare import compare
-from tfpaper.companion._curves import curves
+from tfpaper import audio, companion
 from tfpaper.companion.cli import main
+from tfpaper.companion.results import _page, _store
+from tfpaper.companion.results._compare import compare
+from tfpaper.companion.results._curves import curves
 
 
 @pytest.fixture
@@ -26,6 +26,7 @@ def make(tmp_path, monkeypatch):
         axes.plot(gain * np.sin(np.arange(500) / 9), label="wave")
         run.figure("wave", figure, caption="A wave")
         run.table(table, pd.DataFrame({"x": [1, 2], "ms": clock}), caption="", timing=["ms"])
+        run.audio("beep", np.sin(np.arange(4000.0)), 16000, caption="")
         run.claim("Holds", paper="", measured="", criterion="", verdict=companion.verdict(holds))
         run.finish()
         return tmp_path / out / "hpss"
@@ -34,9 +35,9 @@ def make(tmp_path, monkeypatch):
 
 
 def test_compare_allows_the_tolerance_and_ignores_clocks(make):
-    same, report = compare(make("a").parent, make("b", gain=1.01, clock=9.0).parent)
+    same, report = compare(make("a").parent, make("b", gain=1.001, clock=9.0).parent)
     assert same
-    assert "parameter gain: 1.0 in A, 1.01 in B" in report
+    assert "parameter gain: 1.0 in A, 1.001 in B" in report
 
 
 @pytest.mark.parametrize(
@@ -102,3 +103,54 @@ def test_every_kind_of_series_is_read_back():
     assert list(frame["1 | dots | y"].dropna()) == [5]
     assert list(frame["1 | means | y"].dropna()) == [6, 7]
     assert list(frame["2 | image | block means"].dropna()) == pytest.approx([0, -20])
+
+
+def test_a_run_of_format_1_is_still_read(tmp_path):
+    released = Path(__file__).with_name("released")
+    copy = shutil.copytree(released, tmp_path / "hpss")
+    assert compare(released, copy)[0]
+    assert "J never rises" in _page.write_html(tmp_path, []).read_text("utf-8")
+    table = pd.read_csv(copy / "held_out.csv")
+    table.assign(**{"16 kHz": table["16 kHz"] + 1}).to_csv(copy / "held_out.csv", index=False)
+    assert not compare(released, copy)[0]
+
+
+def test_a_silent_sound_differs_even_from_a_run_kept_without_its_sounds(make):
+    a, b = make("a"), make("b")
+    audio.save(b / "beep.wav", np.zeros(4000), 16000)
+    assert not compare(a, b)[0]
+    (a / "beep.wav").unlink()
+    assert not compare(a, b)[0]
+    assert compare(a, make("b"))[0]
+
+
+@pytest.mark.parametrize("name", ["beep.wav", "results.json"])
+def test_a_file_that_no_run_made_is_never_replaced(make, tmp_path, capsys, name):
+    mine = tmp_path / "a" / "hpss" / name
+    mine.parent.mkdir(parents=True)
+    mine.write_text("mine")
+    make("a")
+    assert mine.read_text() == "mine"
+    assert "hpss-1, since no run made" in capsys.readouterr().out
+    assert _store.read_results(tmp_path / "a" / "hpss-1")["figures"]
+
+
+def test_a_page_of_the_users_own_is_kept(make):
+    root = make("a").parent
+    (root / "index.html").write_text("mine")
+    assert _page.write_html(root, []) == _page.write_html(root, []) == root / "index-1.html"
+    assert (root / "index.html").read_text() == "mine"
+
+
+def test_a_folder_that_cannot_be_renamed_loses_neither_run(make, monkeypatch):
+    folder = make("a")
+
+    def refuse(path, target):
+        raise PermissionError(13, "in use")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "rename", refuse)
+        make("a", gain=2.0)
+    _store.prepare(folder)
+    gains = [_store.read_results(f)["parameters"]["gain"] for f in sorted(folder.parent.iterdir())]
+    assert gains == [1.0, 2.0]

@@ -1,4 +1,7 @@
+import functools
 import os
+import sys
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -6,8 +9,8 @@ from distributed import LocalCluster
 
 import tfpaper
 from tfpaper import _threads
-from tfpaper.companion import _cache
-from tfpaper.companion._sweep import sweep
+from tfpaper.companion.notebook import _cache, _sweep
+from tfpaper.companion.notebook._sweep import sweep
 
 
 @pytest.fixture(autouse=True)
@@ -23,14 +26,13 @@ def in_notebook(source, **names):
     return namespace["trial"]
 
 
-def test_a_rerun_resumes_and_recomputes_a_damaged_entry(cache, tmp_path):
-    log, stop = tmp_path / "log", tmp_path / "stop"
+def test_a_rerun_resumes_and_recomputes_a_damaged_entry(cache, tmp_path, capsys):
+    stop = tmp_path / "stop"
 
     def trial(x):
         if x == 2 and stop.exists():
             raise KeyboardInterrupt
-        with log.open("a") as file:
-            file.write(str(x))
+        print(x, end="")
         return x * x
 
     def run():
@@ -42,11 +44,11 @@ def test_a_rerun_resumes_and_recomputes_a_damaged_entry(cache, tmp_path):
         run()
     stop.unlink()
     assert run() == run() == [0, 1, 4, 9]
-    assert log.read_text() == "0123"
+    assert capsys.readouterr().out == "0123"
     entry = next(cache.iterdir())
     entry.write_bytes(entry.read_bytes()[:-2] + b"\x07.")
     assert run() == [0, 1, 4, 9]
-    assert len(log.read_text()) == 5
+    assert len(capsys.readouterr().out) == 1
 
 
 def test_the_key_covers_code_globals_and_audio():
@@ -64,7 +66,7 @@ def test_the_key_covers_code_globals_and_audio():
 
 
 def test_an_edited_package_changes_the_key(toy):
-    code = "from tfpaper.companion import _cache; print(_cache.key(1))"
+    code = "from tfpaper.companion.notebook import _cache; print(_cache.key(1))"
     before = toy.python("-c", code)
     assert before == toy.python("-c", code)
     with (toy.root / "tfpaper" / "transforms" / "stft.py").open("a") as file:
@@ -75,7 +77,7 @@ def test_an_edited_package_changes_the_key(toy):
 def test_the_cache_is_unused_when_off_or_after_an_edit_under_a_live_kernel(monkeypatch, cache):
     assert _cache.folder() == cache
     with monkeypatch.context() as patch:
-        patch.setattr(_cache, "LOADED_SOURCE", "older")
+        patch.setattr(_cache, "LOADED_ALGORITHMS", "older")
         assert _cache.folder() is None
     monkeypatch.setenv("TFPAPER_CACHE", "off")
     assert _cache.folder() is None
@@ -107,3 +109,37 @@ def test_a_cluster_gives_the_serial_numbers_when_a_worker_is_killed(tmp_path, mo
         remote = sweep(trial, items, label="seeds", scheduler=cluster.scheduler_address)
     assert killed.exists()
     np.testing.assert_array_equal(remote, serial)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "@functools.cache\ndef helper(): return VALUE\ndef trial(): return helper()",
+        "def trial(): return mine.value",
+        "def trial():\n    import mine\n    return mine.value",
+        "def trial(): return helper()",
+        "def trial(): return int(open(path).read())",
+        "def trial(): return int(np.loadtxt(path))",
+        "def trial(): return int(path.read_text())",
+        "class Box:\n    def get(self): return VALUE\nbox = Box()\ndef trial(): return box.get()",
+    ],
+)
+def test_an_edit_behind_a_helper_gives_the_new_number(source, tmp_path, monkeypatch):
+    for value in 1, 2:
+        mine, path = ModuleType("mine"), tmp_path / "value.txt"
+        exec(f"value = {value}\ndef helper(): return value", vars(mine))
+        monkeypatch.setitem(sys.modules, "mine", mine)
+        path.write_text(str(value))
+        names = {
+            "functools": functools,
+            "mine": mine,
+            "helper": mine.helper,
+            "np": np,
+            "path": path,
+        }
+        assert sweep(in_notebook(source, VALUE=value, **names), [{}], label="edit") == [value]
+
+
+def test_a_worker_with_other_libraries_is_refused():
+    with pytest.raises(RuntimeError, match=r"numpy .*, not 1\.0"):
+        _sweep._on_worker(b"", _sweep._setup() | {"numpy": "1.0"})

@@ -49,10 +49,10 @@ def start(
     history, injected = list(namespace.get("In", []))[:-1], {}
     if history and history[-1].startswith("# Parameters\n"):  # papermill's cell
         injected = _catalog.assignments(history.pop())
-    sources = (
-        s for s in reversed(history) if {"profile", "scheduler"} <= _catalog.assignments(s).keys()
-    )
-    declared = _catalog.declare(name, next(sources, ""), dict(namespace), quick=quick, paper=paper)
+    stored = (source for source, tags in _catalog.code_cells(name) if "parameters" in tags)
+    typed = (s for s in history[::-1] if {"profile", "out"} <= _catalog.assignments(s).keys())
+    source = next(typed, "") or next(stored)  # nbval keeps no history
+    declared = _catalog.declare(name, source, dict(namespace), quick=quick, paper=paper)
     keys = (*declared.defaults, *(key for key in injected if not key.startswith("PAPERMILL_")))
     given = {key: namespace[key] for key in keys if key in namespace}
     values = resolve(declared, given)

@@ -78,7 +78,7 @@ class Cells:
             return
         source, scope = result.info.raw_cell, self.shell.user_ns
         used, stores = self._inherited(source)
-        if stores <= self._typed.keys() or {"profile", "scheduler"} <= stores:
+        if stores <= self._typed.keys() or {"profile", "out"} <= stores:
             self._edited |= {key: repr(scope.get(key)) for key in stores & self._typed.keys()}
         cell = result.execution_count or 0, source.strip().partition("\n")[0][:50]
         read = set(re.findall(r"\bp\.(\w+)", source)) & self._values.keys()

@@ -88,7 +88,7 @@ def _part(rule: Mapping[str, Any], name: str, column: Any) -> dict[str, Any]:
     elif column.dtype == bool:
         interval = stats.binomtest(int(x.sum()), len(x)).proportion_ci()
     elif len(x) > 1:
-        interval = stats.t.interval(0.95, len(x) - 1, effect, max(stats.sem(x), 1e-300))
+        interval = [effect + t * stats.sem(x) for t in stats.t.interval(0.95, len(x) - 1)]
     low, high = interval or ([effect] * 2 if rule.get("check") else [-math.inf, math.inf])
     word = "not reproduced" if high <= above or low >= below else "inconclusive"
     return {
