@@ -58,7 +58,8 @@ def main() -> None:
     for solve in grid:
         by_room = np.reshape(thread_map(partial(gain, solve), cases), (-1, len(rooms))).mean(0)
         print(
-            f"| {solve.func.__name__} | {solve.keywords} | {by_room.mean():.2f} | {by_room.round(2)} |",
+            f"| {solve.func.__name__} | {solve.keywords} | {by_room.mean():.2f} |",
+            f"{by_room.round(2)} |",
             flush=True,
         )
 

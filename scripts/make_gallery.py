@@ -12,8 +12,8 @@ LEAD = """# The published run
 
 Five papers on time-frequency audio processing, rerun at their own sizes by `make paper`. The \
 recordings are real, but not the authors' own: [the data page](../../docs/data.md) lists them. \
-Each paper has [a notebook](../../notebooks/index.ipynb) that explains its method. A heading with a \
-number such as “Fig. 1” redraws that figure of the paper, and the others are our own."""
+Each paper has [a notebook](../../notebooks/index.ipynb) that explains its method. A heading \
+with a number such as “Fig. 1” redraws that figure of the paper, and the others are our own."""
 
 
 def gallery(root: Path) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 
 from tfpaper._paths import PACKAGE, cache_folder
 from tfpaper.audio._write import replacing
@@ -85,6 +86,8 @@ def _content(thing: Any, seen: set[int]) -> Iterator[Any]:
         parts = [sorted(thing, key=repr)]
     elif isinstance(thing, dict):
         parts = [list(thing.items())]
+    elif isinstance(thing, pd.DataFrame | pd.Series):
+        parts = [[axis.tolist() for axis in thing.axes], thing.to_numpy()]
     elif isinstance(thing, functools.partial):
         parts = (thing.func, thing.args, thing.keywords)
     elif isinstance(thing, CodeType):

@@ -37,8 +37,8 @@ def slider(
     elif log:
         stops = np.outer(10.0 ** np.arange(-30, 30), [1, 2, 5]).ravel()
     else:
-        step = step or (1 if whole else 10 ** math.floor(math.log10((high - low) / 10)))
-        stops = np.arange(low, high, step)
+        coarse = 10 ** math.floor(math.log10((high - low) / 10 or 1))
+        stops = np.arange(low, high, step or (max(coarse // 10, 1) if whole else coarse))
     rounded = {round(x) if whole else float(f"{x:.6g}") for x in stops if low < x < high}
     return {"stops": sorted({low, high, value} | rounded), "value": value, "label": label}
 

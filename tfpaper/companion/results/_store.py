@@ -160,7 +160,8 @@ def _written_by_run(folder: Path) -> set[str]:
         return set()
     listed = {RESULTS, *(name for item in items(results) for name in item["files"])}
     notebook = folder / f"{results['notebook']}.ipynb"
-    return listed | {notebook.name} if executed_by_us(notebook) else listed
+    listed |= {notebook.name} if executed_by_us(notebook) else set()
+    return listed & {path.name for path in folder.iterdir()}
 
 
 def executed_by_us(notebook: Path) -> bool:
