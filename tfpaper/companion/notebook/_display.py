@@ -58,8 +58,8 @@ def player(y: np.ndarray, sr: int, caption: str) -> str:
     soundfile.write(buffer, y, rate, format="MP3")
     source = f"data:audio/mpeg;base64,{b64encode(buffer.getvalue()).decode()}"
     return (
-        f'<div style="display:inline-block;vertical-align:top;width:300px;margin-right:1em">'
-        f'<audio controls src="{source}"></audio><br>{literal(caption)}</div>'
+        f'<div style="display:inline-block;vertical-align:top;width:250px;margin-right:1em">'
+        f'<audio controls style="width:100%" src="{source}"></audio><br>{literal(caption)}</div>'
     )
 
 
@@ -81,37 +81,28 @@ def table(frame: pd.DataFrame) -> str:
     )
 
 
-def _word(verdict: str) -> str:
-    return f'<b style="color:{COLOURS[verdict]}">{verdict}</b>'
-
-
-def _published(claim: Claim, published: dict[str, Claim]) -> str:
-    other = published.get(claim["claim"])
-    return f"{_word(other['verdict'])}. {literal(other['measured'])}" if other else "–"
+def _word(claim: Claim | None) -> str:
+    return f'<b style="color:{COLOURS[claim["verdict"]]}">{claim["verdict"]}</b>' if claim else "–"
 
 
 def verdict(claim: Claim, published: dict[str, Claim]) -> str:
     """One verdict in its place in the notebook."""
-    rows = {
-        "Check"
-        if claim["check"]
-        else "Claim": f"<b>{literal(claim['claim'])}</b> ({literal(claim['paper'])})",
-        "This run"
-        if published
-        else "Verdict": f"{_word(claim['verdict'])}. {literal(claim['reason'])}",
-        **{key.capitalize(): literal(claim[key]) for key in ("criterion", "measured", "control")},
-    }
-    rows |= {"Published run": _published(claim, published)} if published else {}
-    return _table([], [list(row) for row in rows.items()], "left")
+    title = f"<b>{literal(claim['claim'])}</b> ({literal(claim['paper'])})"
+    rows = [["Check" if claim["check"] else "Claim", title]]
+    rows.append(["Verdict", f"{_word(claim)}. {literal(claim['reason'])}"])
+    rows += [
+        [key.capitalize(), literal(claim[key])] for key in ("criterion", "measured", "control")
+    ]
+    if other := published.get(claim["claim"]):
+        rows.append(["Published", f"{_word(other)}. {literal(other['measured'])}"])
+    return _table([], rows, "left")
 
 
 def claims(rows: list[Claim], published: dict[str, Claim]) -> str:
     def cells(c: Claim) -> list[str]:
-        ours = [
-            literal(c["claim"]),
-            f"{_word(c['verdict'])}. {literal(c['measured'])}. {literal(c['reason'])}",
-        ]
-        return ours + [_published(c, published)] * bool(published)
+        detail = "" if "parts" in c else f" {c['measured']} ({c['criterion']}). {c['reason']}"
+        ours = [literal(c["claim"]), literal(c["paper"]), _word(c) + literal(detail)]
+        return ours + [_word(published.get(c["claim"]))] * bool(published)
 
-    header = ["Claim", "This run"] + ["Published run"] * bool(published)
+    header = ["Claim", "Paper", "This run"] + ["Published run"] * bool(published)
     return _table(header, [cells(claim) for claim in rows], "left")

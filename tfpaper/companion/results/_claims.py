@@ -71,7 +71,7 @@ def judge(rule: Mapping[str, Any], scores: Any, control: Any) -> Claim:
         **{key: deciding[key] for key in ("n", "effect", "interval")},
         **{key: rule.get(key) for key in ("measure", "above", "below")},
         "parts": parts,
-        "control": f"{rule['control']}: {'; '.join(map(_text, rivals))}",
+        "control": f"{rule['control']}: " + ", ".join(f"{p['effect']:.3g}" for p in rivals),
     }
 
 
