@@ -52,7 +52,7 @@ def end(share, factor):
     ],
 )
 def test_the_end_of_a_curve(key, change, tmp_path):
-    assert noticed(key, tmp_path, r"(λ =|M =|φ =|mean|mask|ADMM \|).* y ", change)
+    assert noticed(key, tmp_path, r"(λ =|M =|φ =|mean|mask|ADMM \|).* y( |$)", change)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def overview(claims: list[tuple[str, Claim]]) -> bytes:
         text = {"va": "top", "in_layout": False, "size": 9}
         left.text(0, 1, name, weight="bold", **text)
         left.text(0, 1, f"\n{claim['verdict']}", color=COLOURS[claim["verdict"]], **text)
-        left.text(0.27, 1, textwrap.fill(claim["claim"], 42), **text)
+        left.text(0.32, 1, textwrap.fill(claim["claim"], 37), **text)
         draw(right, claim)
     figure.suptitle("Each claim's mean effect and 95 % interval. The paper's side is shaded.")
     buffer = BytesIO()
