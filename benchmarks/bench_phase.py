@@ -57,14 +57,15 @@ def rows() -> Iterator[Row]:
 def constant_q(y: np.ndarray) -> Row:
     C = abs(librosa.cqt(y, n_bins=168, **GRID))
 
-    def solve(n_iter):
-        return phase.recover(C, CQT(n_bins=168, **GRID), n_iter=n_iter, length=len(y))
+    def solve(n_iter, **options):
+        return phase.recover(C, CQT(n_bins=168, **GRID), n_iter=n_iter, length=len(y), **options)
 
     history = solve(300).history
+    # A little under 3 %, since the result is judged by librosa's transform and not by ours.
     needed = int(min(history["iteration"][history["error"] <= 2.9], default=300))
 
     def ours(n_iter=needed):
-        return solve(n_iter).y
+        return solve(n_iter, record_every=n_iter).y
 
     def peer(n_iter=32):
         return seeded(librosa.griffinlim_cqt, C, n_iter=n_iter, length=len(y), **GRID)

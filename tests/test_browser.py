@@ -88,6 +88,8 @@ def page(tmp_path_factory):
 @pytest.mark.parametrize("name", PAPERS)
 def test_try_it_needs_only_the_cells_above_it(page, name):
     panel = open_notebook(page, name)
+    if name == "hpss":  # with no stored output left, Jupyter will trust the saved notebook
+        command(page, "Edit", "editmenu:clear-all")
     panel.locator("h2", has_text="The method").click()
     command(page, "Run", "notebook:run-all-above")
     cell = panel.locator(".jp-CodeCell", has_text="companion.explore(")
@@ -100,7 +102,7 @@ def test_try_it_needs_only_the_cells_above_it(page, name):
     expect(picture).not_to_have_attribute("src", before[0], timeout=PATIENCE)
     expect(players).not_to_have_js_property("innerHTML", before[1], timeout=PATIENCE)
 
-    if name == "hpss":  # saved, and opened again with a new kernel
+    if name in ("hpss", "phase"):  # saved, and opened again with a new kernel
         moved = picture.get_attribute("src")
         command(page, "File", "docmanager:save")
         expect(page.locator(".lm-TabBar-tab.jp-mod-current.jp-mod-dirty")).to_have_count(0)
@@ -109,6 +111,9 @@ def test_try_it_needs_only_the_cells_above_it(page, name):
         open_notebook(page, name)
         picture.scroll_into_view_if_needed()
         expect(picture).to_have_attribute("src", moved)
-        error = cell.get_by_text("model not found")
-        error.wait_for(state="attached")
-        expect(error).to_be_hidden()
+        controls = cell.locator(".jp-OutputArea-output").first
+        if name == "hpss":
+            expect(controls).to_contain_text("model not found", timeout=PATIENCE)
+            expect(controls).to_be_hidden()
+        else:
+            expect(controls).to_have_text("")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.companion.conftest import SETUP, write_notebook
 from tfpaper._paths import PUBLISHED
 from tfpaper.companion._catalog import PAPERS, paper
 from tfpaper.companion.results import _store
@@ -56,3 +57,20 @@ def test_a_published_verdict_follows_from_its_scores_and_its_control_fails(name,
     claims = {c["claim"]: c for c in _store.read_results(PUBLISHED / name)["claims"]}
     assert judge(rule, scores, control)["verdict"] == claims[rule["claim"]]["verdict"]
     assert all(part["verdict"] != "reproduced" for part in judge(rule, control, control)["parts"])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("[claims.a]\nabove = 0".encode("utf-16"), "hpss.toml is not valid TOML in UTF-8"),
+        (b"[claims.a]\nabove =", "hpss.toml is not valid TOML in UTF-8"),
+        (b'[claims.a]\nbelow = "0"', "`below` of [claims.a] must be a finite number"),
+        (b"[claims.a]", "`above` of [claims.a] must be a finite number"),
+    ],
+)
+def test_a_mistyped_data_file_is_named(toy, content, message):
+    (toy.root / "notebooks" / "papers").mkdir()
+    (toy.root / "notebooks" / "papers" / "hpss.toml").write_bytes(content)
+    write_notebook(toy.notebook, SETUP, 'run.judge("a", [1.0, 2.0], control=[0.0, 0.0])')
+    status, output = toy.tfpaper("run", "hpss")
+    assert status and message in output

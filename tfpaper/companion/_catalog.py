@@ -38,7 +38,10 @@ def notebook_path(name: str) -> Path:
 def paper(name: str) -> dict[str, Any]:
     """The paper's citation, parameters and claims."""
     path = NOTEBOOKS / "papers" / f"{name}.toml"
-    return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
 
 
 def code_cells(name: str) -> list[tuple[str, list[str]]]:

@@ -167,6 +167,8 @@ class Run:
         """
         rules = _catalog.paper(self._name).get("claims", {})
         rule = rules[_checks.choice("claim", key, rules)]
+        for side in rule.keys() & {"above", "below"} or ["above"]:
+            _checks.number(f"`{side}` of [claims.{key}]", rule.get(side))
         frames = [
             pd.DataFrame({"": x} if np.ndim(x) == 1 else x).rename(columns=str)
             for x in (scores, control)

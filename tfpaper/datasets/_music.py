@@ -1,7 +1,7 @@
 """The music: a piano, a mix, stems and bowed strings.
 
-Every function takes `data` ("bundled" or "recordings"), a rate `sr` in Hz (None keeps the
-file's), and `duration` and `offset` in seconds as `tfpaper.audio.load` does.
+`data` is "bundled" or "recordings" and `sr` a rate in Hz (None keeps the file's). `duration` and
+`offset` are in seconds, as in `tfpaper.audio.load`.
 """
 
 import hashlib

@@ -67,7 +67,8 @@ def explore(view: View, **controls: dict[str, Any] | list[Any]) -> None:
     )
     handles = [DisplayHandle() for _ in first]
     if _cells.interactive():
-        display(_panel(controls, draw, handles))
+        # A saved notebook that is not trusted shows a widget's text form, so it is left empty.
+        display(_panel(controls, draw, handles)._repr_mimebundle_() | {"text/plain": ""}, raw=True)
     for handle, bundle in zip(handles, first, strict=True):
         handle.display(bundle, raw=True)  # ordinary outputs, which a saved notebook keeps
 
