@@ -6,6 +6,7 @@ Usage: python scripts/make_gallery.py [DIR]    (default: figures/paper)
 import sys
 from pathlib import Path
 
+from tfpaper.companion._catalog import PAPERS
 from tfpaper.companion.results import _page, _store
 
 LEAD = """# The published run
@@ -16,11 +17,16 @@ Each paper has [a notebook](../../notebooks/index.ipynb) that explains its metho
 with a number such as “Fig. 1” redraws that figure of the paper, and the others are our own."""
 
 
+def runs(root: Path) -> _page.Runs:
+    found = _store.runs(root)
+    return {name: found[name] for name in PAPERS if name in found}
+
+
 def gallery(root: Path) -> str:
-    return _page.markdown(_store.runs(root), LEAD, "verdicts.png")
+    return _page.markdown(runs(root), LEAD, "verdicts.png")
 
 
 if __name__ == "__main__":
     root = Path(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[1] / "figures/paper")
-    (root / "verdicts.png").write_bytes(_page.overview(_store.runs(root)))
+    (root / "verdicts.png").write_bytes(_page.overview(runs(root)))
     (root / "README.md").write_text(gallery(root), encoding="utf-8")

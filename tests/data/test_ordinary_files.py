@@ -34,6 +34,14 @@ def test_an_mp3_may_start_in_mid_frame(tmp_path):
     assert len(audio.load(tmp_path / "b")[0]) / SR == pytest.approx(3, abs=0.2)
 
 
+def test_a_tag_need_not_be_utf_8(tmp_path):
+    path, title = write(tmp_path / "a", tone(), container="MP3"), "夜の歌".encode("cp932")
+    before, _ = audio.load(path)
+    frame = b"TIT2" + (len(title) + 1).to_bytes(4) + b"\0\0\3" + title  # declared as UTF-8
+    path.write_bytes(b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + path.read_bytes())
+    np.testing.assert_array_equal(audio.load(path)[0], before)
+
+
 def test_a_24_bit_wav_piped_from_sox(tmp_path):
     raw = bytearray(write(tmp_path / "a", tone(), subtype="PCM_24").read_bytes())
     raw[40:44] = (0x7FFFF000 // 3 * 3).to_bytes(4, "little")
@@ -51,7 +59,8 @@ def test_a_float_w64_from_ffmpeg(tmp_path):
     [("a.m4a", "aac"), ("a.mkv", "flac"), ("a.w64", "pcm_s16le"), ("a.au", "pcm_s16be")],
 )
 def test_other_containers_load_whole_and_are_refused_when_cut(tmp_path, name, codec):
-    path = encode(tmp_path / name, tone(seconds=4), codec, movflags="faststart")
+    options = {"movflags": "faststart"} if name == "a.m4a" else {}
+    path = encode(tmp_path / name, tone(seconds=4), codec, **options)
     y, _ = audio.load(path)
     assert len(y) / SR == pytest.approx(4, abs=0.1)
     assert y.std() == pytest.approx(tone().std(), rel=0.05)

@@ -93,10 +93,10 @@ def _links(file: BinaryIO) -> list[BinaryIO]:
 def _frames(file: BinaryIO) -> Iterator[Any]:
     import av
 
+    # Before version 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
+    tags: Any = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
     try:  # with no protocol allowed, a playlist cannot make FFmpeg open anything else
-        with av.open(
-            file, "r", options={"protocol_whitelist": "none"}, metadata_errors="ignore"
-        ) as media:
+        with av.open(file, "r", options={"protocol_whitelist": "none"}, **tags) as media:
             if not media.streams.audio:
                 raise ValueError("has no sound track")
             stream, loose, end = media.streams.audio[0], media.format.name in _ESTIMATED, 0.0
