@@ -1,5 +1,7 @@
 """Wrong results, made from every published figure and table, must fail at its own tolerances."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from tfpaper._paths import PUBLISHED
 from tfpaper.companion._catalog import PAPERS
 from tfpaper.companion.results import _numbers, _store
+from tfpaper.companion.results._compare import compare
 
 ITEMS = {
     f"{name}/{item['name']}": item
@@ -75,3 +78,26 @@ def test_a_small_shift(key, columns, shift, tmp_path):
 
 def test_row_labels(tmp_path):
     assert noticed("hpss/held_out", tmp_path, "method", lambda labels: labels[::-1])
+
+
+@pytest.mark.parametrize(
+    ("steered", "shift", "word", "same"),
+    [
+        (True, 0.1, "not testable", True),
+        (False, 0.1, "not testable", False),
+        (True, 9, None, False),
+    ],
+)
+def test_a_steered_claim_is_held_to_its_intervals(steered, shift, word, same, tmp_path):
+    for side in "ab":
+        shutil.copytree(PUBLISHED / "phase", tmp_path / side)
+        results = _store.read_results(tmp_path / side)
+        claim = results["claims"][0]
+        claim["steered"] = steered
+        if side == "b":
+            claim["verdict"] = word or claim["verdict"]
+            claim["parts"][0]["interval"] = [end + shift for end in claim["interval"]]
+        _store.write_results(tmp_path / side, results)
+    outcome, report = compare(tmp_path / "a", tmp_path / "b")
+    assert outcome == same
+    assert claim["claim"] in report

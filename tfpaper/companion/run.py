@@ -166,7 +166,7 @@ class Run:
         `control` is the same measure of something that should fail the criterion.
         """
         rules = _catalog.paper(self._name).get("claims", {})
-        rule = rules[_checks.choice("claim", key, rules)]
+        rule = self._sized(rules[_checks.choice("claim", key, rules)])
         for side in rule.keys() & {"above", "below"} or ["above"]:
             _checks.number(f"`{side}` of [claims.{key}]", rule.get(side))
         frames = [
@@ -174,6 +174,7 @@ class Run:
             for x in (scores, control)
         ]
         claim = _claims.judge(rule, *frames) | {"scores": f"claim_{key}.csv"}
+        claim["steered"] = rule.get("steered", False)
         claim["reason"] = f"{claim['reason']} {rule.get('under', '')}".strip().format(
             p=self.parameters
         )
@@ -256,10 +257,16 @@ class Run:
         print(text + where + (obstacle and f", since {obstacle}"))
 
     def _details(self, name: str, given: dict[str, Any]) -> dict[str, Any]:
-        stored = _catalog.paper(self._name).get("exhibits", {}).get(name, {})
+        stored = self._sized(_catalog.paper(self._name).get("exhibits", {}).get(name, {}))
         caption = stored.get("caption", "").format(p=self.parameters)
         given = {_checks.choice("option", key, _DETAILS): value for key, value in given.items()}
         return _DETAILS | stored | {"caption": caption} | given
+
+    def _sized(self, entry: dict[str, Any]) -> dict[str, Any]:
+        """An entry of the data file. Its `steered` tolerances hold for long runs only."""
+        wider = entry.pop("steered", None)
+        long = wider is not None and self.parameters.profile == "paper"
+        return entry | wider | {"steered": True} if long else entry
 
     def _names(self) -> set[str]:
         return {

@@ -28,8 +28,9 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
             continue
         old, new = first[name][1], second[name][1]
         try:
-            moved = [*_moved(*first[name], *second[name]), *_verdicts(old, new)]
-            setup = list(_setup(old, new))
+            verdicts, explained = _verdicts(old, new)
+            moved = [*_moved(*first[name], *second[name]), *verdicts]
+            setup = [*explained, *_setup(old, new)]
         except (KeyError, TypeError) as error:
             raise ValueError(f"a {RESULTS} of {name} is damaged at {error}") from None
         same &= not moved
@@ -59,11 +60,26 @@ def _moved(a: Path, old: dict[str, Any], b: Path, new: dict[str, Any]) -> Iterat
             yield f"{item['name']}: {changes[0]}{more}"
 
 
-def _verdicts(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    before, after = (
-        {c["claim"]: c["verdict"] for c in r["claims"] if not c["timing"]} for r in (old, new)
-    )
-    return _changes("verdict on", before, after)
+def _verdicts(old: dict[str, Any], new: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """The changes of verdict that fail the comparison, and those that rounding explains."""
+    before, after = ({c["claim"]: c for c in r["claims"] if not c["timing"]} for r in (old, new))
+    failed: list[str] = []
+    explained: list[str] = []
+    for key in before | after:
+        a, b = before.get(key, {}), after.get(key, {})
+        change = list(_changes("verdict on", *({key: c["verdict"]} if c else {} for c in (a, b))))
+        if not (a.get("steered") and "parts" in b):
+            failed += change
+        elif len(a["parts"]) == len(b["parts"]) and all(map(_overlap, a["parts"], b["parts"])):
+            explained += [f"{line}; rounding steers it, and its intervals meet" for line in change]
+        else:
+            failed += change or [f"{key}: {a['measured']} in A, {b['measured']} in B"]
+    return failed, explained
+
+
+def _overlap(*parts: dict[str, Any]) -> bool:
+    lows, highs = zip(*(part["interval"] or [part["effect"]] * 2 for part in parts), strict=True)
+    return max(lows) <= min(highs)
 
 
 def _setup(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
