@@ -31,7 +31,7 @@ unit: .venv/.test
 	$(BIN)/pytest -n 2 --dist loadfile
 
 nbval: .venv/.test
-	$(BIN)/pytest --nbval notebooks
+	$(BIN)/pytest --nbval notebooks -n 2 --dist loadfile
 
 bench: .venv/.run  ## speed beside the peers; needs the recordings and an idle machine
 	$(BIN)/python -m benchmarks
