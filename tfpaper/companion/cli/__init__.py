@@ -11,6 +11,7 @@ from typing import Any
 
 import tfpaper
 from tfpaper.companion._catalog import PAPERS, PROFILES, declaration
+from tfpaper.companion.cli import _files
 from tfpaper.companion.results._claims import kinds, tally
 
 _FLAGS = ("profile", "data", "out", "jobs", "scheduler")
@@ -44,11 +45,8 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all)")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run sweeps on this Dask cluster")
 
-    apply = command("apply", _apply, "run one method on whole files, keeping their rate and length")
-    apply.add_argument("name", metavar="NAME", help="hpss, dereverb or periodic")
-    apply.add_argument("names", nargs="+", metavar="FILE", help="audio, or a film")
-    apply.add_argument("--out", default=".", metavar="DIR", help="default: the folder you are in")
-    apply.add_argument("-p", help="set an option of the method, such as rt60 or n_sources", **pairs)
+    summary = "run one method on whole files, keeping their rate and length"
+    _files.add_arguments(command("apply", _files.main, summary))
 
     listing = command("list", _list, "show the notebooks and their parameters")
     listing.add_argument("names", nargs="*", metavar="NAME", help=names)
@@ -64,7 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 1 if a notebook or a file failed or runs differ, 2 on bad input."""
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    if arguments.function in (_run, _apply) and not any(word.startswith("-") for word in rest):
+    takes_names = arguments.function in (_run, _files.main)
+    if takes_names and not any(word.startswith("-") for word in rest):
         arguments.names += rest  # names may follow the options
     elif rest and arguments.function is not _open_lab:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
@@ -171,12 +170,6 @@ def _list(arguments: argparse.Namespace) -> int:
             print(f"  {key:{width}}  {text} ({', '.join(values) or repr(default)})")
         print()
     return 0
-
-
-def _apply(arguments: argparse.Namespace) -> int:
-    from tfpaper.companion.cli._files import apply
-
-    return apply(arguments.name, arguments.names, arguments.out, arguments.p)
 
 
 def _fetch(arguments: argparse.Namespace) -> int:
