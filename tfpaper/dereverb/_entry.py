@@ -59,6 +59,7 @@ def dereverberate(
     average: int | None = None,
     source: ArrayLike | None = None,
     joint: int = 1,
+    keep_steady: bool = True,
     callback: Callback | None = None,
     progress: Progress | None = None,
 ) -> Dereverberation:
@@ -99,6 +100,8 @@ def dereverberate(
         The dry signal, shaped like `y`, for ideal weights.
     joint
         Neighbouring bins that share each row's norm and threshold. The paper's method has 1.
+    keep_steady
+        Leave alone the bins that hold steady sound. The paper's method has False.
     callback
         Given ``(iteration, estimate)`` for each tenth of the iterations. These calls come once
         the whole signal is done.
@@ -124,7 +127,7 @@ def dereverberate(
     renewed = average if weighting in ("reweighted", "averaged") else 0
     ideal = None if source is None else (source, average)
     problem = y, sr, rt60, n_iter, rho, stft, bounds, (renewed,), joint, ideal
-    return _solve(*problem, callback, progress)[0]
+    return _solve(*problem, callback, progress, keep_steady=keep_steady)[0]
 
 
 def compare_weightings(
@@ -135,12 +138,15 @@ def compare_weightings(
     n_iter: int = 1000,
     rho: float | None = None,
     stft: STFT | None = None,
+    keep_steady: bool = True,
 ) -> dict[str, Dereverberation]:
     """What `dereverberate` gives for "none", "reweighted" and "averaged", by those names.
 
     The first half of the iterations is the same for all three, and is done once.
     """
-    results = _solve(y, sr, rt60, n_iter, rho, stft, _BOUNDS, (0, 1, _AVERAGE))
+    results = _solve(
+        y, sr, rt60, n_iter, rho, stft, _BOUNDS, (0, 1, _AVERAGE), keep_steady=keep_steady
+    )
     return dict(zip(("none", "reweighted", "averaged"), results, strict=True))
 
 
@@ -157,6 +163,7 @@ def _solve(
     ideal: tuple[ArrayLike, int] | None = None,
     callback: Callback | None = None,
     progress: Progress | None = None,
+    keep_steady: bool = True,
 ) -> list[Dereverberation]:
     sr = _checks.number("sr", sr, above=0)
     if stft is None:
@@ -215,6 +222,9 @@ def _solve(
                 dry = abs(spectrogram(source[channel][part], n_frames))
                 first = weights(dry, bounds=bounds, average=ideal[1])
             sources, response, sums = plan.solve(X, first, rho, tally)
+            if keep_steady:
+                late = (abs(response[..., n_taps // 2 :]) ** 2).sum(axis=-1)
+                sources = np.where(late[:, None, :, None] > 0.25, X, sources)
             framing = Framing(stft, len(fade), y.dtype, n_frames)
             for i in np.ndindex(sources.shape[:2]):
                 estimates[i][channel][part] += fade * framing.limit_ends(
