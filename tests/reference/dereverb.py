@@ -1,4 +1,8 @@
-"""Yohena, Yamada and Yatabe's Algorithm 1, line by line, in double precision."""
+"""Yohena, Yamada and Yatabe's Algorithm 1, line by line, in double precision.
+
+The letters are the paper's. One frequency bin x has N frames and is taken to be the circular
+convolution of a source s with a response h of M taps. The unknown is the matrix Z = s h^T.
+"""
 
 import numpy as np
 
@@ -9,14 +13,20 @@ def shifted_sum(Z):
 
 
 def replicate(x, M):
-    """R(x), the adjoint of `shifted_sum`."""
+    """R(x), the adjoint of `shifted_sum`: column m is x advanced by m frames."""
     return np.stack([np.roll(x, -m) for m in range(M)], axis=1)
 
 
 def block_threshold(X, rho, w):
-    """Equation (5), which is (3) where w is 1. The bins on the first axis share each norm."""
-    norms = np.sqrt(np.mean(np.sum(abs(X) ** 2, axis=2), axis=0))
-    return np.maximum(1 - w / (rho * np.maximum(norms, 1e-300)), 0)[:, None] * X
+    """Equation (5), which is (3) where w is 1, for X of shape (bin, frame, tap).
+
+    The paper has one bin. Several share the root mean square of their rows' lengths.
+    """
+    energies = np.sum(abs(X) ** 2, axis=2)
+    lengths = np.sqrt(np.mean(energies, axis=0))
+    lengths = np.maximum(lengths, 1e-300)  # a row of zeros stays a row of zeros
+    gain = np.maximum(1 - w / (rho * lengths), 0)
+    return gain[:, None] * X
 
 
 def rank_one(X):
@@ -29,72 +39,109 @@ class PowerStep:
     """Stands in for `rank_one`, to tell the package's one approximation from its algebra."""
 
     def __init__(self, M):
-        self.h = np.eye(M)[0]
+        self.h = np.zeros(M)
+        self.h[0] = 1
 
     def __call__(self, X):
-        u = X @ self.h.conj()
-        self.h = u.conj() @ X / np.vdot(u, u)
+        u = X @ self.h.conj()  # the best column for the last h, up to its scale
+        self.h = u.conj() @ X / np.vdot(u, u)  # the best row for that column
         return np.outer(u, self.h)
 
 
 def weights(s, low, high):
-    """Equation (6)."""
+    """Equation (6) for one bin."""
     size = abs(s)
-    return 1 / (low + (high - low) * (size - size.min()) / (size.max() - size.min()))
+    share = (size - size.min()) / (size.max() - size.min())
+    return 1 / (low + (high - low) * share)
 
 
 def average(w, length):
     """The mean of each bin's weights with those of its neighbours that exist."""
-    r = length // 2
-    return np.array([w[max(f - r, 0) : f + r + 1].mean(axis=0) for f in range(len(w))])
+    reach = length // 2
+    averaged = []
+    for f in range(len(w)):
+        neighbours = w[max(f - reach, 0) : f + reach + 1]
+        averaged.append(neighbours.mean(axis=0))
+    return np.array(averaged)
 
 
 class Algorithm1:
-    """One bin, or several that share their threshold: x has shape (bin, frame)."""
+    """One bin, or several that share their threshold: x has shape (bin, frame).
+
+    With ``exact=False``, one power step takes the place of the SVD in line 5.
+    """
 
     def __init__(self, x, M, rho, *, exact=True):
-        self.M, self.rho = M, rho
-        self.norm = np.linalg.norm(x, axis=1, keepdims=True)
-        self.x = x.astype(complex) / self.norm  # line 1
-        self.Z = np.zeros((*x.shape, M), complex)  # line 2
-        self.Z[:, :, 0] = self.x
-        self.L1, self.L2 = np.zeros_like(self.Z), np.zeros_like(self.Z)
-        self.lam = np.zeros_like(self.x)
+        self.M = M
+        self.rho = rho
         self.project = [rank_one if exact else PowerStep(M) for _ in x]
 
+        # Line 1.
+        self.norm = np.linalg.norm(x, axis=1, keepdims=True)
+        self.x = x.astype(complex) / self.norm
+
+        # Line 2. The paper does not give the start: ours says that there is no reverberation.
+        self.Z = np.zeros((*x.shape, M), complex)
+        self.Z[:, :, 0] = self.x
+        self.L1 = np.zeros_like(self.Z)
+        self.L2 = np.zeros_like(self.Z)
+        self.lam = np.zeros_like(self.x)
+
     def step(self, weight):
-        M, x, Z, L1, L2, lam = self.M, self.x, self.Z, self.L1, self.L2, self.lam
-        Y1 = block_threshold(Z - L1, self.rho, weight)  # line 4
-        for f in range(len(x)):
-            Y2 = self.project[f](Z[f] - L2[f])  # line 5
-            C = L1[f] + L2[f] + Y1[f] + Y2  # line 6
-            w = 2 * (x[f] + lam[f]) - shifted_sum(C)  # line 7
-            Z[f] = (C + replicate(w / (M + 2), M)) / 2  # line 8
-            L1[f] += Y1[f] - Z[f]  # line 9
-            L2[f] += Y2 - Z[f]  # line 10
-            lam[f] += x[f] - shifted_sum(Z[f])  # line 11
+        """Lines 4 to 11 once, with a weight for each frame."""
+        Y1 = block_threshold(self.Z - self.L1, self.rho, weight)  # line 4
+        for f, x in enumerate(self.x):
+            Y2 = self.project[f](self.Z[f] - self.L2[f])  # line 5
+            C = self.L1[f] + self.L2[f] + Y1[f] + Y2  # line 6
+            v = 2 * (x + self.lam[f]) - shifted_sum(C)  # line 7, which calls it w
+            self.Z[f] = (C + replicate(v / (self.M + 2), self.M)) / 2  # line 8
+            self.L1[f] += Y1[f] - self.Z[f]  # line 9
+            self.L2[f] += Y2 - self.Z[f]  # line 10
+            self.lam[f] += x - shifted_sum(self.Z[f])  # line 11
 
     def source(self):
+        """Lines 12 to 14: the estimate of s, with the shape of x."""
         U, sigma, Vh = np.linalg.svd(self.Z, full_matrices=False)
-        s = sigma[:, :1] * U[:, :, 0]  # line 12; Z = s h^T, so h is the first row of Vh
-        s = s * np.exp(1j * np.angle(Vh[:, 0, :1]))  # line 13, with v = conj(h)
+        s = sigma[:, :1] * U[:, :, 0]  # line 12
+
+        # Z = s h^T, so h is the first row of Vh, the conjugate of the paper's v. Line 13 divides
+        # by the phase of v's first entry, which is to multiply by that of h's.
+        first_tap = Vh[:, 0, :1]
+        s = s * np.exp(1j * np.angle(first_tap))
         return self.norm * s  # line 14
 
 
 def dereverberate(
-    X, M, *, weighting="none", n_iter=1000, rho=400, start=500, every=100, S=None, length=3,
+    X,
+    M,
+    *,
+    weighting="none",
+    n_iter=1000,
+    rho=400,
+    start=500,
+    every=100,
+    S=None,
+    length=3,
     exact=True,
-):  # fmt: skip
-    """The source spectrogram. `S`, the true one, and `length` serve the ideal weights."""
+):
+    """The source's spectrogram, estimated from the reverberant one, X.
+
+    "reweighted" and "averaged" renew the weights after `start` iterations, and then after each
+    `every` more. "ideal" takes them once from `S`, the true source. "averaged" and "ideal" average
+    them over `length` bins.
+    """
     bins = [Algorithm1(x[None], M, rho, exact=exact) for x in X]
     w = np.ones(X.shape)
     if weighting == "ideal":
-        w = average(np.array([weights(s, 0.01, 5) for s in S]), length)
+        w = np.array([weights(s, 0.01, 5) for s in S])
+        w = average(w, length)
+
     for k in range(n_iter):
-        if weighting in ("reweighted", "averaged") and k >= start and (k - start) % every == 0:
-            w = np.array([weights(b.source()[0], 0.5, 10) for b in bins])
+        due = k >= start and (k - start) % every == 0
+        if due and weighting in ("reweighted", "averaged"):
+            w = np.array([weights(one_bin.source()[0], 0.5, 10) for one_bin in bins])
             if weighting == "averaged":
                 w = average(w, length)
-        for b, weight in zip(bins, w, strict=True):
-            b.step(weight)
-    return np.concatenate([b.source() for b in bins])
+        for one_bin, weight in zip(bins, w, strict=True):
+            one_bin.step(weight)
+    return np.concatenate([one_bin.source() for one_bin in bins])
