@@ -1,20 +1,23 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.periodic.signals import cents, snr, voices
 from tests.reference import periodic as reference
 from tests.signals import AWKWARD, SR
 from tfpaper import periodic, use_threads
+from tfpaper.periodic import _recursion
 from tfpaper.transforms import Wavelet
 
-WAVELET, GABOR = Wavelet(sr=SR, hop_length=128), periodic.Gabor(sr=SR)
+WAVELET = Wavelet(sr=SR, hop_length=128)
+GABOR = periodic.Gabor(sr=SR)
 STEPS = ["literal", "safeguarded", "newton"]
 both = pytest.mark.parametrize("transform", [WAVELET, GABOR], ids=["wavelet", "gabor"])
 
 
 def middle(transform, pitches, noise=0.0):
+    """Three frames from the middle of a steady mixture."""
     y = voices(pitches).sum(0) + noise * np.random.default_rng(0).standard_normal(12288)
     return transform.forward(y)[:, 47:50]
 
@@ -34,9 +37,42 @@ def test_equals_the_literal_reading(transform, pitches):
     np.testing.assert_allclose(result.history["objective"], objective, rtol=1e-6)
 
 
+@pytest.mark.parametrize("sigma", [0.02, 0.03])
+def test_the_misprint_equals_its_literal_reading(sigma):
+    wavelet = Wavelet(sr=SR, hop_length=128, sigma=sigma)
+    W = middle(wavelet, (200, 317))
+    start = np.outer((200, 317), [0.99, 1.004, 1.02])
+    Omega, B, objective = reference.fit(
+        W, np.log(wavelet.frequencies), np.log(start), sigma, 10, 20, misprint=True
+    )
+    result = periodic.fit(W, wavelet, start, n_iter=20, step="misprint")
+    np.testing.assert_allclose(np.log(result.f0), Omega, rtol=1e-7)
+    np.testing.assert_allclose(result.amplitudes, B, atol=1e-5 * abs(B).max())
+    np.testing.assert_allclose(result.history["objective"], objective, rtol=1e-5)
+
+
+def test_divergence_is_reported():
+    wavelet = Wavelet(sr=SR, hop_length=128, sigma=0.1)
+    W = middle(wavelet, (200, 317)).astype(np.complex64)
+    with pytest.raises(ValueError, match="diverged"):
+        periodic.fit(W, wavelet, [200, 317], step="misprint")
+
+
+def test_the_safeguard_stops_a_step_that_overshoots():
+    # This spectrum changes sign under the bump, so half of the weights of (32) are negative.
+    distance = np.log(WAVELET.frequencies / 400) / WAVELET.sigma
+    W = ((0.1 + distance) * np.exp(-(distance**2) / 4)).astype(complex)[:, None]
+    at_start = np.sum(abs(W) ** 2) * np.diff(np.log(WAVELET.frequencies))[0]
+    literal = periodic.fit(W, WAVELET, [400], n_harmonics=1, n_iter=1)
+    guarded = periodic.fit(W, WAVELET, [400], n_harmonics=1, n_iter=1, step="safeguarded")
+    assert guarded.history["objective"][0] < at_start < literal.history["objective"][0]
+
+
 @both
 @pytest.mark.parametrize("step", STEPS[1:])
 @given(seed=st.integers(0, 1000))
+@example(seed=50)  # few seeds make the literal step rise; these two do, with the wavelet
+@example(seed=244)
 def test_guarded_steps_never_raise_the_objective(transform, step, seed):
     rng = np.random.default_rng(seed)
     W = transform.forward(rng.standard_normal(2000))[:, 8:9]
@@ -73,22 +109,36 @@ def test_literal_step_recovers_distant_pitches(transform):
 @given(gain=st.sampled_from([1e-6, 0.3, 32768.0]), step=st.sampled_from(STEPS))
 def test_output_scales_with_input(transform, gain, step):
     W = middle(transform, (200, 317))
-    one, other = (periodic.fit(g * W, transform, [203, 313], step=step) for g in (1, gain))
+    one = periodic.fit(W, transform, [203, 313], step=step)
+    other = periodic.fit(gain * W, transform, [203, 313], step=step)
     np.testing.assert_allclose(other.f0, one.f0, rtol=1e-6)
     np.testing.assert_allclose(other.amplitudes / gain, one.amplitudes, atol=1e-4)
 
 
 @pytest.mark.parametrize("step", STEPS)
-def test_callback_and_threads_leave_the_result_alone(step):
-    W, seen = GABOR.forward(voices((200, 317)).sum(0)), []
+def test_a_callback_leaves_the_result_alone(step):
+    W = middle(GABOR, (200, 317))
+    seen = {}
     plain = periodic.fit(W, GABOR, [203, 313], n_iter=3, step=step)
-    with use_threads(2):
-        watched = periodic.fit(
-            W, GABOR, [203, 313], n_iter=3, step=step, callback=lambda *call: seen.append(call)
-        )
-    assert [iteration for iteration, _ in seen] == [1, 2, 3]
-    np.testing.assert_allclose(seen[-1][1], plain.f0)
+    watched = periodic.fit(W, GABOR, [203, 313], n_iter=3, step=step, callback=seen.__setitem__)
+    assert list(seen) == [1, 2, 3]
+    assert not np.array_equal(seen[1], seen[3])
+    np.testing.assert_allclose(seen[3], plain.f0)
     np.testing.assert_allclose(watched.history["objective"], plain.history["objective"])
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_threads_and_blocks_leave_the_result_alone(step, monkeypatch):
+    W = GABOR.forward(voices((200, 317)).sum(0))
+    monkeypatch.setattr(_recursion, "_BLOCK", W.shape[1])
+    with use_threads(1):
+        whole = periodic.fit(W, GABOR, [203, 313], n_iter=3, step=step)
+    monkeypatch.setattr(_recursion, "_BLOCK", 10)
+    with use_threads(2):
+        shared = periodic.fit(W, GABOR, [203, 313], n_iter=3, step=step)
+    np.testing.assert_array_equal(shared.f0, whole.f0)
+    np.testing.assert_array_equal(shared.amplitudes, whole.amplitudes)
+    np.testing.assert_allclose(shared.history["objective"], whole.history["objective"])
 
 
 @pytest.mark.parametrize("step", STEPS)
@@ -100,7 +150,8 @@ def test_a_source_marked_absent_takes_nothing(step):
 
 def test_synthesis_equals_the_literal_reading():
     rng = np.random.default_rng(0)
-    f0, B = rng.uniform(100, 400, (2, 8)), rng.standard_normal((2, 4, 8, 2)) @ [1, 1j]
+    f0 = rng.uniform(100, 400, (2, 8))
+    B = rng.standard_normal((2, 4, 8)) + 1j * rng.standard_normal((2, 4, 8))
     expected = reference.synthesize(f0, B, SR, 128, 1000)
     np.testing.assert_allclose(periodic.synthesize(f0, B, GABOR, length=1000), expected, atol=1e-10)
 
@@ -136,7 +187,9 @@ def test_gabor_inverts(frame_length, hop):
 
 
 def test_bad_input_names_its_cause():
-    W, f0, B = middle(WAVELET, [200]), np.ones((2, 3)), np.ones((2, 4, 3))
+    W = middle(WAVELET, [200])
+    f0 = np.ones((2, 3))
+    B = np.ones((2, 4, 3))
     for message, call in {
         "choose from literal, safeguarded, newton": lambda: periodic.fit(W, WAVELET, [1], step="x"),
         "transposed": lambda: periodic.fit(W.T, WAVELET, [200]),

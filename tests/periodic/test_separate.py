@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from tests.periodic.signals import cents, snr, voice, voices
 from tests.signals import AWKWARD, SR
 from tfpaper import datasets, periodic, use_threads
-from tfpaper.periodic import _entry
+from tfpaper.periodic import _search, _split
 
 
 @pytest.mark.parametrize(
@@ -20,9 +20,8 @@ def test_finds_steady_pitches_with_no_start(pitches):
 @given(low=st.floats(90, 400), ratio=st.floats(1.1, 1.45))
 def test_finds_any_pair_within_a_fifth(low, ratio):
     pitches = (low, low * ratio)
-    assert (
-        cents(periodic.separate(voices(pitches, n=4800).sum(0), sr=SR).f0, pitches)[:, 15].max() < 5
-    )
+    result = periodic.separate(voices(pitches, n=4800).sum(0), sr=SR)
+    assert cents(result.f0, pitches)[:, 15].max() < 5
 
 
 @pytest.mark.parametrize("sr", [8000, 16000, 44100])
@@ -38,7 +37,9 @@ def test_separates_moving_voices_at_any_rate(sr):
 
 def test_a_source_keeps_its_row_across_rests():
     t = np.arange(2 * SR) / SR
-    sources = voices((130, 300), n=2 * SR) * [(t < 0.6) | (t > 1.5), (t > 0.3) & (t < 1.2)]
+    sources = voices((130, 300), n=2 * SR)
+    sources[0, (t >= 0.6) & (t <= 1.5)] = 0
+    sources[1, (t <= 0.3) | (t >= 1.2)] = 0
     result = periodic.separate(sources.sum(0), sr=SR)
     assert np.isnan(result.f0[0, 70:140]).all() and np.isnan(result.f0[1, 130:]).all()
     assert snr(sources, result.sources).min() > 12
@@ -66,7 +67,8 @@ def test_result_scales_and_ignores_threads_and_blocks(monkeypatch):
     y = voices((130, 300), n=24000).sum(0)
     with use_threads(1):
         plain = periodic.separate(y, sr=SR)
-    monkeypatch.setattr(_entry, "_BLOCK", 50)
+    monkeypatch.setattr(_split, "_BLOCK", 50)
+    monkeypatch.setattr(_search, "_BLOCK", 50)
     with use_threads(2):
         other = periodic.separate(1024 * y, sr=SR)
     np.testing.assert_array_equal(other.f0, plain.f0)
@@ -76,8 +78,22 @@ def test_result_scales_and_ignores_threads_and_blocks(monkeypatch):
 def test_pitches_keep_to_the_range():
     y = voices((130, 1370), n=4800).sum(0)
     assert cents(periodic.separate(y, sr=SR, fmax=1500).f0[:, 15:16], (130, 1370)).max() < 5
-    assert not (periodic.separate(y, sr=SR).f0 > 1000).any()
-    assert not (periodic.separate(y, sr=SR, fmin=200, fmax=201).f0 < 200).any()
+    # NaN passes no comparison, so a tracker that found nothing fails these too.
+    assert np.nanmax(periodic.separate(y, sr=SR).f0) <= 1000
+    assert np.nanmin(periodic.separate(y, sr=SR, fmin=200).f0) >= 200
+
+
+def test_a_range_narrower_than_the_search_grid():
+    f0 = periodic.separate(voice(200.5, 4800), sr=SR, fmin=200, fmax=201).f0
+    assert np.nanmedian(f0) == pytest.approx(200.5, abs=0.1)
+
+
+def test_progress_rises_to_one():
+    shares = []
+    periodic.separate(voice(200, 4800), sr=SR, progress=shares.append)
+    assert shares == sorted(set(shares))
+    assert shares[0] < 0.5
+    assert shares[-1] == 1
 
 
 def test_two_real_talkers(recordings):

@@ -16,11 +16,12 @@ def wavelet(y, sr, frequencies, sigma, hop_length, pad):
     return np.array(W)
 
 
-def fit_frame(W, x, Omega, sigma, n_harmonics, n_iter, gabor=False):
+def fit_frame(W, x, Omega, sigma, n_harmonics, n_iter, gabor=False, misprint=False):
     """Steps 0 to 4 on one spectrum `W` over the axis `x`; returns Omega, B and each objective.
 
     For the Gabor baseline `x` and `Omega` are in Hz, and harmonic n lies at n * Omega.
-    Harmonics centred outside the axis are dropped.
+    Harmonics centred outside the axis are dropped. With `misprint`, the first term of (27) keeps
+    the sum over n that the paper prints. Arrays are (source, harmonic, channel).
     """
     n = np.arange(1, n_harmonics + 1)[None, :, None]
     dx = x[1] - x[0]
@@ -35,25 +36,31 @@ def fit_frame(W, x, Omega, sigma, n_harmonics, n_iter, gabor=False):
     objective = []
     for _ in range(n_iter):
         g = bumps(Omega)
-        mW = B * g + lam * (W - (B * g).sum((0, 1)))  # (27)
-        B = (mW * g).sum(-1, keepdims=True) * dx / (np.sqrt(2 * np.pi) * sigma)  # (28)
+        first_term = (B * g).sum(axis=1, keepdims=True) if misprint else B * g
+        mW = first_term + lam * (W - (B * g).sum(axis=(0, 1)))  # (27)
+        B = (mW * g).sum(axis=2, keepdims=True) * dx / (np.sqrt(2 * np.pi) * sigma)  # (28)
         h = bumps(Omega)  # (31)
         weight = np.real(B * np.conj(mW)) * h / lam
-        above = (weight * (n * x if gabor else x - np.log(n))).sum((1, 2))
-        below = (weight * (n**2 if gabor else 1)).sum((1, 2))
+        if gabor:
+            above = (weight * n * x).sum(axis=(1, 2))
+            below = (weight * n**2).sum(axis=(1, 2))
+        else:
+            above = (weight * (x - np.log(n))).sum(axis=(1, 2))
+            below = weight.sum(axis=(1, 2))
         Omega = np.divide(above, below, out=Omega.copy(), where=below != 0)  # (32)
-        objective.append(np.sum(np.abs(W - (B * bumps(Omega)).sum((0, 1))) ** 2) * dx)  # (16)
+        residual = W - (B * bumps(Omega)).sum(axis=(0, 1))
+        objective.append(np.sum(np.abs(residual) ** 2) * dx)  # (16)
     return Omega, B[..., 0], np.array(objective)
 
 
-def fit(W, x, Omega, sigma, n_harmonics, n_iter, gabor=False):
+def fit(W, x, Omega, sigma, n_harmonics, n_iter, gabor=False, misprint=False):
     """`fit_frame` on each column of `W` from the same column of `Omega`; objectives are summed."""
     frames = [
-        fit_frame(W[:, t], x, Omega[:, t], sigma, n_harmonics, n_iter, gabor)
+        fit_frame(W[:, t], x, Omega[:, t], sigma, n_harmonics, n_iter, gabor, misprint)
         for t in range(W.shape[1])
     ]
     Omega, B, objective = (np.stack(part, axis=-1) for part in zip(*frames, strict=True))
-    return Omega, B, objective.sum(-1)
+    return Omega, B, objective.sum(axis=-1)
 
 
 def synthesize(f0, B, sr, hop_length, length):

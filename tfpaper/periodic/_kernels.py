@@ -1,30 +1,49 @@
-"""Inner loops of the two solvers. They visit only the channels under each bump.
+"""The inner loops of the paper's recursion, and of drawing its model.
 
-A spectrum is ``(2, channel)``, real and imaginary parts apart. Pitches are in channels, and NaN
-stands for a source that is absent. `shape` is `Axis.bumps`: slope, offset, decay and half-width.
+A bump is negligible a few widths from its centre, so every loop visits only a window of channels
+under it. That is what makes this faster than the equations as they are written.
+
+A spectrum is ``(2, channel)``: its real part, then its imaginary part. Likewise the last axis of
+the amplitudes `B` has length 2. Pitches `omega` are counted in channels, and NaN stands for a
+source that is absent.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tfpaper._jit import inline, kernel
 
-Shape = tuple[np.ndarray, np.ndarray, float, int]
-Array = np.ndarray
+HALVINGS = 4  # times that a bad pitch step is halved, before it is taken back altogether
+_OUTSIDE = -1  # in place of a bump's first channel, when its centre is off the axis
 
-_HALVINGS = 4  # of a pitch step that fails to lower the objective
+
+class Shape(NamedTuple):
+    """Where the bumps lie, and how wide they are.
+
+    Harmonic n of the pitch ``omega`` is ``exp(-decay * (channel - centre)**2)``, with
+    ``centre = slope[n] * omega + offset[n]``. It is cut off `half_width` channels to either side.
+    """
+
+    slope: np.ndarray
+    offset: np.ndarray
+    decay: float
+    half_width: int
 
 
 @inline
-def _bump(g: Array, centre: float, decay: float, n_channels: int) -> int:
-    """Fill `g` with the Gaussian of (13) by a recurrence, and return its first channel.
+def fill_bump(g: np.ndarray, centre: float, decay: float, n_channels: int) -> int:
+    """Fill `g` with the Gaussian of (13), and return the channel of ``g[0]``.
 
     Near the ends of the axis the window slides inwards, so it always lies on the axis.
     """
     first = min(max(int(centre) + 1 - len(g) // 2, 0), n_channels - len(g))
-    u = first - centre
-    value, ratio = math.exp(-decay * u * u), math.exp(-decay * (2 * u + 1))
+    distance = first - centre
+    # The ratio of neighbouring values of a Gaussian itself changes by a constant factor. So two
+    # multiplications for each channel take the place of an exponential.
+    value = math.exp(-decay * distance * distance)
+    ratio = math.exp(-decay * (2 * distance + 1))
     shrink = math.exp(-2 * decay)
     for j in range(len(g)):
         g[j] = value
@@ -35,251 +54,197 @@ def _bump(g: Array, centre: float, decay: float, n_channels: int) -> int:
 
 @kernel
 def auxiliary_steps(
-    W: Array, omega: Array, B: Array, shape: Shape, safeguard: bool, objective: Array
+    W: np.ndarray,
+    omega: np.ndarray,
+    B: np.ndarray,
+    shape: Shape,
+    safeguard: bool,
+    misprint: bool,
+    objective: np.ndarray,
 ) -> None:
-    """Steps 1 to 4 on each frame, in place: (27), (28), (31) and (32) fused, and (16) added up.
+    """Run the paper's Steps 1 to 4 on each frame, changing `omega` and `B` in place.
 
-    With the residual R and the bump g, (27) is B g + λ R and (31) is g, so (28) and (32) need
-    only the sums of g² and R g, each with and without the factor x - centre.
+    `W` is ``(frame, 2, channel)``, `omega` is ``(frame, source)``, and `B` is ``(frame, source,
+    harmonic, 2)``. There is one iteration for each entry of `objective`, to which every frame's
+    misfit (16) after that iteration is added.
     """
-    slope, offset, decay, half = shape
     n_frames, n_sources, n_harmonics, _ = B.shape
     n_channels = W.shape[2]
-    width = min(2 * half, n_channels)
-    lam = 1 / (n_sources * n_harmonics)
-    area = math.sqrt(math.pi / (2 * decay))  # (26)
-    g = np.empty((n_sources * n_harmonics, width))
-    first = np.empty(n_sources * n_harmonics, np.int64)
-    R = np.empty((2, n_channels))
+    g = np.empty((n_sources, n_harmonics, min(2 * shape.half_width, n_channels)))
+    first = np.empty((n_sources, n_harmonics), np.int64)
+    residual = np.empty((2, n_channels))
+    with_source = np.empty((2, n_channels))
     step = np.empty(n_sources)
+    share = 1 / (n_sources * n_harmonics)  # λ
 
     for t in range(n_frames):
-        iteration, halvings, previous = 0, 0, math.inf
+        iteration = 0
+        halvings = 0
+        previous = math.inf
         while True:
-            for c in range(n_channels):
-                R[0, c], R[1, c] = W[t, 0, c], W[t, 1, c]
+            _copy(W[t], residual)
             for k in range(n_sources):
-                for n in range(n_harmonics):
-                    p, centre = k * n_harmonics + n, slope[n] * omega[t, k] + offset[n]
-                    first[p] = -1
-                    if 0 <= centre <= n_channels - 1:
-                        first[p] = _bump(g[p], centre, decay, n_channels)
-                        re, im = R[0, first[p] :], R[1, first[p] :]
-                        b_re, b_im = B[t, k, n, 0], B[t, k, n, 1]
-                        for j in range(width):
-                            re[j] -= b_re * g[p, j]
-                            im[j] -= b_im * g[p, j]
-            misfit = 0.0
-            for c in range(n_channels):
-                misfit += R[0, c] * R[0, c] + R[1, c] * R[1, c]
+                _place_bumps(omega[t, k], shape, n_channels, g[k], first[k])
+                _add_bumps(residual, -1.0, B[t, k], g[k], first[k])
+            misfit = _energy(residual)
 
-            if safeguard and misfit > previous and halvings <= _HALVINGS:
+            # The new B cannot raise the misfit, so a rise is the fault of the pitch step.
+            if safeguard and misfit > previous and halvings <= HALVINGS:
                 halvings += 1
-                for k in range(n_sources):
-                    step[k] *= 0.5 if halvings <= _HALVINGS else 1.0
-                    omega[t, k] -= step[k]
+                retreat(omega[t], step, halvings)
                 continue
             if iteration > 0:
                 objective[iteration - 1] += misfit
             if iteration == len(objective):
                 break
-            iteration, halvings, previous = iteration + 1, 0, misfit
+            iteration += 1
+            halvings = 0
+            previous = misfit
 
             for k in range(n_sources):
-                above = below = 0.0
-                for n in range(n_harmonics):
-                    p = k * n_harmonics + n
-                    if first[p] < 0:
-                        B[t, k, n, 0] = B[t, k, n, 1] = 0.0
-                        continue
-                    re, im = R[0, first[p] :], R[1, first[p] :]
-                    start = first[p] - slope[n] * omega[t, k] - offset[n]
-                    gg = ggu = re_g = im_g = re_gu = im_gu = 0.0
-                    for j in range(width):
-                        gu = g[p, j] * (start + j)
-                        gg += g[p, j] * g[p, j]
-                        ggu += g[p, j] * gu
-                        re_g += re[j] * g[p, j]
-                        im_g += im[j] * g[p, j]
-                        re_gu += re[j] * gu
-                        im_gu += im[j] * gu
-                    b_re, b_im = B[t, k, n, 0], B[t, k, n, 1]
-                    m_re, m_im = b_re * gg + lam * re_g, b_im * gg + lam * im_g
-                    norm = gg if safeguard else area
-                    new_re, new_im = m_re / norm, m_im / norm  # (28)
-                    B[t, k, n, 0], B[t, k, n, 1] = new_re, new_im
-                    above += slope[n] * new_re * (b_re * ggu + lam * re_gu)
-                    above += slope[n] * new_im * (b_im * ggu + lam * im_gu)
-                    below += slope[n] * slope[n] * (new_re * m_re + new_im * m_im)
-                step[k] = above / below if below > 1e-300 else 0.0
-                omega[t, k] += step[k]  # (32)
+                shared = residual
+                own = 1.0
+                if misprint:
+                    # As printed, (27) gives a bump its whole source S in place of itself,
+                    # and S + λ R is λ (R + S / λ).
+                    _copy(residual, with_source)
+                    _add_bumps(with_source, 1 / share, B[t, k], g[k], first[k])
+                    shared = with_source
+                    own = 0.0
+                step[k] = _update_source(
+                    omega[t, k], B[t, k], g[k], first[k], shape, own, share, shared, safeguard
+                )
+                omega[t, k] += step[k]
 
 
-@kernel
-def newton_steps(
-    W: Array,
-    weight: Array,
-    frames: Array,
-    omega: Array,
-    shape: Shape,
-    ridge: float,
-    tol: float,
-    B: Array,
-    residual: Array,
-    objective: Array,
+@inline
+def retreat(omega: np.ndarray, step: np.ndarray, halvings: int) -> None:
+    """Take back half of what is left of a step, or all of it once `HALVINGS` is passed."""
+    for k in range(len(omega)):
+        if halvings <= HALVINGS:
+            step[k] *= 0.5
+        omega[k] -= step[k]
+
+
+@inline
+def _copy(spectrum: np.ndarray, out: np.ndarray) -> None:
+    """``out[:] = spectrum``, which numba would take seconds longer to compile."""
+    for c in range(spectrum.shape[1]):
+        out[0, c] = spectrum[0, c]
+        out[1, c] = spectrum[1, c]
+
+
+@inline
+def _energy(spectrum: np.ndarray) -> float:
+    total = 0.0
+    for c in range(spectrum.shape[1]):
+        total += spectrum[0, c] * spectrum[0, c] + spectrum[1, c] * spectrum[1, c]
+    return total
+
+
+@inline
+def _place_bumps(
+    omega: float, shape: Shape, n_channels: int, g: np.ndarray, first: np.ndarray
 ) -> None:
-    """Exact amplitudes and damped Gauss-Newton steps on pitch (variable projection), in place.
-
-    Row i of `omega` is fitted to ``W[frames[i]]`` with its channels scaled by
-    ``weight[frames[i]]``, until no pitch moves by `tol` channels. ``objective[i, s]`` becomes the
-    weighted (16), plus the ridge term, after s steps. `B` and `residual` may have no rows.
-
-    Bumps are taken in order of frequency, so their Gram matrix and its Cholesky factor are banded.
-    """
-    slope, offset, decay, half = shape
-    n_sources, n_harmonics, n_channels = omega.shape[1], len(slope), W.shape[2]
-    size, width = n_sources * n_harmonics, min(2 * half, n_channels)
-    g, L = np.empty((size, width)), np.empty((size, size))
-    centre = np.empty(size)
-    index = np.empty((4, size), np.int64)
-    first, band, source, order = index[0], index[1], index[2], index[3]
-    taken = np.empty(n_sources, np.int64)
-    # Pairs of rows, real then imaginary: the spectrum, then its derivative by each pitch.
-    V, Z = np.empty((2 + 2 * n_sources, n_channels)), np.empty((2 + 2 * n_sources, size))
-    H, step = np.empty((n_sources, n_sources + 1)), np.empty(n_sources)
-    longest = 1 / math.sqrt(2 * decay)
-
-    for i in range(len(frames)):
-        w = weight[frames[i]]
-        iteration, halvings, previous, settled = 0, 0, math.inf, False
-        while True:
-            count = np.int64(0)
-            for k in range(n_sources):
-                taken[k] = 0
-            while True:  # merge the sources' harmonics, and factorise row by row
-                lowest, best = n_channels - 1.0, -1
-                for k in range(n_sources):
-                    if taken[k] < n_harmonics:
-                        x = slope[taken[k]] * omega[i, k] + offset[taken[k]]
-                        if x <= lowest:
-                            lowest, best = x, k
-                if best < 0:
-                    break
-                taken[best] += 1
-                if lowest < 0:
-                    continue
-                p = int(count)
-                count += 1
-                centre[p], source[p], order[p] = lowest, best, taken[best] - 1
-                first[p] = _bump(g[p], lowest, decay, n_channels)
-                for j in range(width):
-                    g[p, j] *= w[first[p] + j]
-                band[p] = band[p - 1] if p else 0
-                while first[p] - first[band[p]] >= width:
-                    band[p] += 1
-                for q in range(band[p], p + 1):
-                    total, shift = 0.0, first[p] - first[q]
-                    for j in range(width - shift):
-                        total += g[p, j] * g[q, j + shift]
-                    if q == p:
-                        total *= 1 + ridge
-                    for r in range(band[p], q):
-                        total -= L[p, r] * L[q, r]
-                    L[p, q] = total * L[q, q] if q < p else 1 / math.sqrt(total)
-
-            misfit = 0.0
-            for c in range(n_channels):
-                V[0, c], V[1, c] = w[c] * W[frames[i], 0, c], w[c] * W[frames[i], 1, c]
-                misfit += V[0, c] * V[0, c] + V[1, c] * V[1, c]
-            misfit -= _project(V, Z, np.int64(0), g, L, index, count)
-            if misfit > previous and halvings <= _HALVINGS:
-                halvings += 1
-                settled = halvings > _HALVINGS
-                for k in range(n_sources):
-                    step[k] *= 1.0 if settled else 0.5
-                    omega[i, k] -= step[k]
-                continue
-            for s in range(iteration, objective.shape[1]):
-                objective[i, s] = misfit
-            iteration, halvings, previous = iteration + 1, 0, misfit
-
-            for row in range(2, len(V)):
-                for c in range(n_channels):
-                    V[row, c] = 0.0
-            for p in range(count - 1, -1, -1):  # amplitudes, residual and derivatives
-                for part in range(2):
-                    b = Z[part, p] = Z[part, p] * L[p, p]
-                    for q in range(band[p], p):
-                        Z[part, q] -= L[p, q] * b
-                    rest, slant = V[part, first[p] :], V[2 + 2 * source[p] + part, first[p] :]
-                    rate, start = 2 * decay * slope[order[p]] * b, first[p] - centre[p]
-                    for j in range(width):
-                        rest[j] -= b * g[p, j]
-                        slant[j] += rate * (start + j) * g[p, j]
-            if settled or iteration == objective.shape[1]:
-                break
-
-            for k in range(n_sources):  # normal equations, with the gradient as the last column
-                _project(V, Z, 2 + 2 * k, g, L, index, count)
-                for m in range(-1, k + 1):
-                    total = 0.0
-                    for part in range(2):
-                        one, other = 2 + 2 * k + part, 2 + 2 * m + part
-                        for c in range(n_channels):
-                            total += V[one, c] * V[other, c]
-                        for p in range(count if m >= 0 else 0):
-                            total -= Z[one, p] * Z[other, p]
-                    if m < 0:
-                        H[k, n_sources] = total
-                    else:
-                        H[k, m] = H[m, k] = total
-                H[k, k] = 1.001 * abs(H[k, k]) + 1e-100
-            for k in range(n_sources):
-                for m in range(n_sources):
-                    factor = H[m, k] / H[k, k] if m != k else 0.0
-                    for column in range(n_sources + 1):
-                        H[m, column] -= factor * H[k, column]
-            settled = True
-            for k in range(n_sources):
-                step[k] = min(max(H[k, n_sources] / H[k, k], -longest), longest)
-                omega[i, k] += step[k]
-                settled = settled and abs(step[k]) < tol
-
-        for part in range(2):
-            for p in range(count if len(B) else 0):
-                B[i, source[p], order[p], part] = Z[part, p]
-            for c in range(n_channels if len(residual) else 0):
-                residual[i, part, c] = V[part, c]
+    """Fill ``g[n]`` and ``first[n]`` for each harmonic of one source."""
+    for n in range(len(g)):
+        centre = shape.slope[n] * omega + shape.offset[n]
+        if 0 <= centre <= n_channels - 1:  # false for NaN, so an absent source has no bumps
+            first[n] = fill_bump(g[n], centre, shape.decay, n_channels)
+        else:
+            first[n] = _OUTSIDE
 
 
-@kernel
-def _project(V: Array, Z: Array, row: int, g: Array, L: Array, index: Array, count: int) -> float:
-    """Coordinates of the spectrum ``V[row:row + 2]`` in the orthonormalised bumps; their energy."""
-    energy = 0.0
-    for p in range(count):
-        re, im = V[row, index[0, p] :], V[row + 1, index[0, p] :]
-        z_re = z_im = 0.0
+@inline
+def _add_bumps(
+    spectrum: np.ndarray, factor: float, B: np.ndarray, g: np.ndarray, first: np.ndarray
+) -> None:
+    """Add `factor` times one source's term of (13) to a spectrum."""
+    for n in range(len(g)):
+        if first[n] == _OUTSIDE:
+            continue
+        real = spectrum[0, first[n] :]
+        imag = spectrum[1, first[n] :]
+        b_real = factor * B[n, 0]
+        b_imag = factor * B[n, 1]
         for j in range(g.shape[1]):
-            z_re += g[p, j] * re[j]
-            z_im += g[p, j] * im[j]
-        for q in range(index[1, p], p):
-            z_re -= L[p, q] * Z[row, q]
-            z_im -= L[p, q] * Z[row + 1, q]
-        Z[row, p], Z[row + 1, p] = z_re * L[p, p], z_im * L[p, p]
-        energy += Z[row, p] ** 2 + Z[row + 1, p] ** 2
-    return energy
+            real[j] += b_real * g[n, j]
+            imag[j] += b_imag * g[n, j]
+
+
+@inline
+def _update_source(
+    omega: float,
+    B: np.ndarray,
+    g: np.ndarray,
+    first: np.ndarray,
+    shape: Shape,
+    own: float,
+    share: float,
+    R: np.ndarray,
+    safeguard: bool,
+) -> float:
+    """Fuse (27), (28), (31) and (32) for one source: update its `B`, and return its pitch step.
+
+    A bump's part (27) is ``own * B * g + share * R``, and is never stored. With u the distance
+    from the bump's centre, (28) needs only the sum of the part times g, and (32) the sum of the
+    part times g u. Both follow from the sums of g g, g g u, R g and R g u.
+    """
+    area = math.sqrt(math.pi / (2 * shape.decay))  # the integral (26) of g g over an endless axis
+    numerator = 0.0
+    denominator = 0.0
+    for n in range(len(g)):
+        if first[n] == _OUTSIDE:
+            B[n, 0] = 0.0
+            B[n, 1] = 0.0
+            continue
+        slope = shape.slope[n]
+        real = R[0, first[n] :]
+        imag = R[1, first[n] :]
+        first_u = first[n] - slope * omega - shape.offset[n]
+        gg = ggu = real_g = imag_g = real_gu = imag_gu = 0.0
+        for j in range(g.shape[1]):
+            gu = g[n, j] * (first_u + j)
+            gg += g[n, j] * g[n, j]
+            ggu += g[n, j] * gu
+            real_g += real[j] * g[n, j]
+            imag_g += imag[j] * g[n, j]
+            real_gu += real[j] * gu
+            imag_gu += imag[j] * gu
+
+        kept_real = own * B[n, 0]
+        kept_imag = own * B[n, 1]
+        part_g_real = kept_real * gg + share * real_g  # (27)
+        part_g_imag = kept_imag * gg + share * imag_g
+        part_gu_real = kept_real * ggu + share * real_gu
+        part_gu_imag = kept_imag * ggu + share * imag_gu
+
+        # Where the end of the axis cuts a bump short, only its actual energy gives the minimum.
+        energy = gg if safeguard else area
+        b_real = part_g_real / energy  # (28)
+        b_imag = part_g_imag / energy
+        B[n, 0] = b_real
+        B[n, 1] = b_imag
+
+        # (32), less the present pitch. The slope is 1 for a wavelet, and n for Gabor.
+        numerator += slope * (b_real * part_gu_real + b_imag * part_gu_imag)
+        denominator += slope * slope * (b_real * part_g_real + b_imag * part_g_imag)
+    if denominator > 1e-300:
+        return numerator / denominator
+    return 0.0  # nothing lies under this source's bumps
 
 
 @kernel
-def draw(omega: Array, B: Array, shape: Shape, W: Array) -> None:
-    """Add each source's term of (13) to ``W[frame, source, channel]``."""
-    slope, offset, decay, half = shape
-    g = np.empty(min(2 * half, W.shape[2]))
-    for t in range(B.shape[0]):
-        for k in range(B.shape[1]):
-            for n in range(B.shape[2]):
-                centre = slope[n] * omega[t, k] + offset[n]
-                if 0 <= centre <= W.shape[2] - 1:
-                    first = _bump(g, centre, decay, W.shape[2])
+def draw(omega: np.ndarray, B: np.ndarray, shape: Shape, W: np.ndarray) -> None:
+    """Add each source's term of (13) to ``W[frame, source, channel]``. Here W and B are complex."""
+    n_frames, n_sources, n_harmonics = B.shape
+    n_channels = W.shape[2]
+    g = np.empty(min(2 * shape.half_width, n_channels))
+    for t in range(n_frames):
+        for k in range(n_sources):
+            for n in range(n_harmonics):
+                centre = shape.slope[n] * omega[t, k] + shape.offset[n]
+                if 0 <= centre <= n_channels - 1:
+                    first = fill_bump(g, centre, shape.decay, n_channels)
                     for j in range(len(g)):
                         W[t, k, first + j] += B[t, k, n] * g[j]
