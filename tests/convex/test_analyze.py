@@ -19,7 +19,10 @@ def assert_represents(result, y, stft):
     assert result.x.dtype == np.complex64
     assert result.sigma.dtype == np.float32
     assert np.isfinite(result.sigma).all()
-    assert 0 <= result.gap <= 1
+    assert result.sigma.min() >= 0
+    # φ alone is at least the ℓ1 norm, so a lower cost would be a wrong one.
+    l1_norm = stft.weights @ abs(result.x).sum(axis=1, dtype=np.float64)
+    assert result.objective >= (1 - 1e-4) * l1_norm
     error = stft.inverse(result.x, length=len(y)) - y
     assert abs(error).max() <= 1e-3 * abs(y).max()
 
@@ -45,14 +48,17 @@ def test_any_frame_layout(stft, penalty):
 
 @pytest.mark.parametrize("scale", [1e-6, 32768])
 def test_the_result_scales_with_the_signal(scale):
-    a, b = (convex.analyze(k * tone(2001), n_iter=50, stft=SMALL) for k in (1, scale))
-    np.testing.assert_allclose(b.x / scale, a.x, atol=1e-6)
-    assert b.objective / scale == pytest.approx(a.objective)
+    original = convex.analyze(tone(2001), n_iter=50, stft=SMALL)
+    scaled = convex.analyze(scale * tone(2001), n_iter=50, stft=SMALL)
+    np.testing.assert_allclose(scaled.x / scale, original.x, atol=1e-6)
+    np.testing.assert_allclose(scaled.sigma / scale, original.sigma, atol=1e-6)
+    assert scaled.objective / scale == pytest.approx(original.objective)
 
 
 def test_balanced_steps_reach_the_tolerance_sooner():
     y = datasets.speech("bundled", duration=0.3, count=1)[0].y
-    seen, options = [], {"lam": 0.1, "tol": 0.01, "stft": SMALL}
+    options = {"lam": 0.1, "tol": 0.01, "stft": SMALL}
+    seen = []
     result = convex.analyze(y, callback=lambda i, x: seen.append(i), **options)
     assert seen == result.history["iteration"].tolist()
     assert result.history["gap"][-2] > 0.01 >= result.gap
@@ -68,9 +74,30 @@ def test_every_option_matters(option):
     assert not np.allclose(convex.analyze(Y, **base).x, convex.analyze(Y, **base | option).x)
 
 
-def test_recording_does_not_steer_the_iterates():
-    a, b = (convex.analyze(Y, n_iter=50, stft=SMALL, record_every=k) for k in (1, 50))
-    np.testing.assert_array_equal(a.x, b.x)
+def test_recording_does_not_change_the_iterates():
+    often = convex.analyze(Y, n_iter=50, stft=SMALL, record_every=1)
+    once = convex.analyze(Y, n_iter=50, stft=SMALL, record_every=50)
+    np.testing.assert_array_equal(often.x, once.x)
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_the_iterates_themselves_come_to_give_the_signal_back(penalty):
+    """The final projection makes any x exact, so only the residual can show this."""
+    result = convex.analyze(Y, penalty=penalty, lam=1, n_iter=600, stft=SMALL, record_every=5)
+    assert result.history["residual"][0] > 0.01
+    assert result.history["residual"][-1] < 0.001
+
+
+def test_the_callback_sees_the_coefficients_that_would_be_returned():
+    seen = {}
+    convex.analyze(Y, n_iter=30, stft=SMALL, record_every=10, callback=seen.__setitem__)
+    np.testing.assert_array_equal(seen[20], convex.analyze(Y, n_iter=20, stft=SMALL).x)
+
+
+@pytest.mark.parametrize("sigma", [np.zeros((129, 32)), np.ones((129, 31))])
+def test_fixed_sigma_refuses_zeros_and_other_shapes(sigma):
+    with pytest.raises(ValueError, match=r"above zero everywhere, and of shape \(129, 32\)"):
+        convex.fixed_sigma(Y, sigma, stft=SMALL)
 
 
 @pytest.mark.parametrize(

@@ -46,19 +46,23 @@ def perspective_prox(x, sigma, tau):
 
 
 def soft(z, t):
+    """The prox of t times the ℓ1 norm."""
     return np.sign(z) * np.maximum(abs(z) - t, 0)
 
 
 def singular_soft(z, t):
+    """The prox of t times the nuclear norm, for a stack of one matrix."""
     U, s, Vh = np.linalg.svd(z[0], full_matrices=False)
     return (U * soft(s, t) @ Vh)[None]
 
 
 def group_soft(z, t):
+    """The prox of t times the ℓ2,1 norm, whose groups lie along the first axis."""
     return z * np.maximum(1 - t / np.maximum(np.linalg.norm(z, axis=0), 1e-300), 0)
 
 
 def difference(n):
+    """The next entry minus this one, and zero at the last."""
     D = np.eye(n, k=1) - np.eye(n)
     D[-1] = 0
     return D
@@ -78,7 +82,7 @@ def operator(penalty, M, N):
         k = np.arange(K)
         C[:K, :K] = np.sqrt(2 / K) * np.cos(np.pi * k[:, None] * (k + 0.5) / K)
         C[:K, 0] /= np.sqrt(2)  # DC is half as heavy, and the DCT's own first row is √2 smaller
-    half = np.linalg.pinv(mirror)
+    half = np.linalg.pinv(mirror)  # averages each row with its mirror image
     return [(mirror @ C @ half, difference(N)), (mirror @ C @ difference(K + 1) @ half, np.eye(N))]
 
 
@@ -88,13 +92,17 @@ PROXES = {"l1": soft, "nuclear": singular_soft, "tv": group_soft, "harmonic": gr
 def algorithm1(d, window, hop, penalty, lam, n_iter, tau=0.5, mu=0.2, rho=1.99):
     """The last x and σ before relaxation, with x projected onto the constraint."""
     G = gabor(window, hop, len(d))
-    G_dual, B = dual(G), operator(penalty, *G.shape[:2])
+    M, N, _ = G.shape
+    G_dual = dual(G)
+    B = operator(penalty, M, N)
 
     def project(x):  # equation (17)
         return x - G @ (np.einsum("mnl,mn->l", G_dual.conj(), x) - d)
 
     x = G @ d
-    sigma, u, v = abs(x), np.zeros_like(x), np.zeros((len(B), *x.shape))
+    sigma = abs(x)
+    u = np.zeros_like(x)
+    v = np.zeros((len(B), M, N))
     for _ in range(n_iter):
         pull = sum(F.T @ part @ T for (F, T), part in zip(B, v, strict=True))
         x_half, sigma_half = perspective_prox(x - tau * u, sigma - tau * pull, tau)

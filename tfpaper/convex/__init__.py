@@ -1,10 +1,12 @@
-"""Time-frequency representations shaped by a convex penalty on the magnitude.
+"""Spectrograms shaped by a convex penalty on their magnitude, after Arai, Yamada and Yatabe.
 
-After Arai, Yamada and Yatabe. `analyze` is Algorithm 1, `basis_pursuit` solves (3), and
-`fixed_sigma` solves (18).
+Many spectrograms invert to the same signal. `analyze` finds the one whose magnitude best suits a
+penalty, built in or your own `Penalty`. `basis_pursuit` finds the sparsest, and `fixed_sigma` the
+one that best fits a magnitude that you supply.
 """
 
-from tfpaper.convex._entry import Analysis, analyze, basis_pursuit, fixed_sigma
+from tfpaper.convex._entry import analyze, basis_pursuit, fixed_sigma
 from tfpaper.convex._penalties import Penalty
+from tfpaper.convex._record import Analysis
 
 __all__ = ["Analysis", "Penalty", "analyze", "basis_pursuit", "fixed_sigma"]

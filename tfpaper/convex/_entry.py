@@ -1,48 +1,24 @@
-"""The entry points: check the arguments, set the level, iterate and keep the record."""
+"""The entry points: check the arguments, set the level, and choose a solver."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, cg
 
 from tfpaper import _checks
-from tfpaper.convex import _steps
+from tfpaper.convex import _record, _steps
 from tfpaper.convex._penalties import TERMS, Custom, Penalty, Term
-from tfpaper.convex._recursion import Bounds, State, Steps
+from tfpaper.convex._pursuit import DouglasRachford
+from tfpaper.convex._record import Analysis, Callback, Solver
+from tfpaper.convex._recursion import State
 from tfpaper.transforms._frames import Framing
 from tfpaper.transforms.stft import STFT, check_stft
 
-Callback = Callable[[int, np.ndarray], object]
-Iterations = Iterator[Callable[[], Bounds]]  # before each iteration, a way to see its outcome
-
 _MEAN_MAGNITUDE = 0.5  # of the plain transform, at the level where the solvers work
-_THRESHOLD = 3.0  # of basis pursuit, at that level
-
-
-@dataclass(frozen=True)
-class Analysis:
-    """A representation from which ``stft.inverse`` gives back the signal.
-
-    Attributes
-    ----------
-    x, sigma
-        The coefficients and their auxiliary magnitudes, ``(frequency, time)``.
-    objective
-        Their cost, summed over the two-sided spectrum.
-    gap
-        The relative duality gap: the optimum is at least ``objective * (1 - gap)``.
-    history
-        "iteration", "objective" and "gap" at each record.
-    """
-
-    x: np.ndarray
-    sigma: np.ndarray
-    objective: float
-    gap: float
-    history: dict[str, np.ndarray]
+_ARRAYS_AT_PEAK = 32  # memory in use, counted in real arrays of a spectrogram's size
+_BLOCK = 2**15  # samples transformed at a time, few enough to stay in the processor's cache
+_DEFAULT_RHO = {"balanced": 1.9, "fixed": 1.99}
 
 
 def analyze(
@@ -60,79 +36,98 @@ def analyze(
     record_every: int = 50,
     callback: Callback | None = None,
 ) -> Analysis:
-    """Among all spectrograms of `y`, find the one whose magnitude best suits a penalty::
+    """Among all spectrograms of a signal, find the one whose magnitude best suits a penalty.
 
-        minimise  φ(x, σ) + λ ψ(Bσ)  subject to  G_γᴴ x = y              (11)
+    A penalty on the magnitude of complex coefficients x is rarely convex. So the penalty acts on a
+    stand-in σ ≥ 0, which a convex term ties to ``|x|``. This is Algorithm 1 of [1]_, for::
 
-    where φ sums ``|x|² / 2σ + σ / 2`` (6). Algorithm 1 repeats::
+        minimise    sum(|x|² / (2σ) + σ / 2)  +  λ ψ(Bσ)
+        subject to  stft.inverse(x) = y
 
-        (x', σ') = prox of τφ at (x - τu, σ - τBᴴv)                       (14)
-        u' = ũ - μ P_C(ũ / μ),  with ũ = u + μ(2x' - x)                   (17)
-        v' = ṽ - μ prox of (λ/μ)ψ at ṽ / μ,  with ṽ = v + μB(2σ' - σ)
-
-    and moves each variable ρ times as far. It converges if ``τ μ max(1, ‖B‖²) ≤ 1`` and 0 < ρ < 2.
+    B is a linear map, such as a gradient, and ψ is a convex function, such as a norm. With λ = 0
+    the best σ is ``|x|``, and the cost is the ℓ1 norm of x. So every result leans toward sparsity.
 
     Parameters
     ----------
-    y
-        One channel. Its level does not matter: the result scales with it.
-    penalty
-        "l1", "nuclear", "tv" or "harmonic", as in Example 1, or a `Penalty`.
-    lam
-        λ ≥ 0. The paper's Fig. 2 multiplies its λ by 2, 1, ¼ and ¼ for the four penalties.
-    n_iter
-        The most iterations.
-    tol
-        Stop at the first record whose gap is at most this.
-    stft
-        The transform; by default the paper's, ``STFT(4096, 64, win_length=512)``.
-    steps
-        "fixed" is the paper's method. "balanced" adapts τ and μ, and is the default unless
-        either is given.
-    tau, mu
-        The fixed steps; 1/2 and 1/5 by default.
-    rho
-        The relaxation; 1.99 with fixed steps, else 1.9.
-    record_every
-        Iterations between records, which cost about five iterations each. The last is recorded.
-    callback
-        Called as ``callback(iteration, x)`` at each record.
+    y : array_like
+        One channel of audio. Its level does not matter: the result scales with it.
+    penalty : {"tv", "l1", "nuclear", "harmonic"} or Penalty, default "tv"
+        What ψ(Bσ) asks of the magnitude. "tv" (total variation) asks for smooth patches, "l1" for
+        few coefficients, "nuclear" for low rank, and "harmonic" for evenly spaced peaks.
+    lam : float, default 5.0
+        The penalty's strength λ, from 0 to 1e8. The paper's Fig. 2 multiplies its λ by 2 for "l1",
+        and by 1/4 for "tv" and "harmonic".
+    n_iter : int, default 5000
+        The most iterations to run.
+    tol : float, optional
+        Stop at the first record where the cost is certainly within this share of the optimum, for
+        example 0.01. By default all `n_iter` iterations run.
+    stft : STFT, optional
+        The transform. The default is the paper's, ``STFT(4096, 64, win_length=512)``.
+    steps : {"balanced", "fixed"}, optional
+        "fixed" is the paper's method. "balanced" adapts the step sizes as it runs, and usually
+        needs fewer iterations. The default is "balanced", or "fixed" if `tau` or `mu` is given.
+    tau : float, optional
+        The fixed step τ of x and σ; 1/2 by default.
+    mu : float, optional
+        The fixed step μ of the multipliers; 1/5 by default. The product τμ may be at most 1 for
+        "l1" and "nuclear", 1/8 for "tv" and "harmonic", and ``1 / max(1, ‖B‖²)`` in general.
+    rho : float, optional
+        The relaxation ρ, between 0 and 2, by which each move is multiplied. The default is 1.99
+        with fixed steps, and 1.9 with balanced ones.
+    record_every : int, default 50
+        Iterations between records of the cost and the gap. A record takes as long as about five
+        iterations. The last iteration is always recorded.
+    callback : callable, optional
+        Called as ``callback(iteration, x)`` at each record. By default nothing is called.
+
+    Returns
+    -------
+    Analysis
+        The coefficients ``x`` and the stand-in ``sigma``, both ``(frequency, time)``, with their
+        ``objective``, the duality ``gap`` and the ``history`` of the records. ``x`` inverts to `y`
+        however few iterations were run.
+
+    See Also
+    --------
+    basis_pursuit : The sparsest spectrogram.
+    Penalty : A penalty of your own.
+
+    References
+    ----------
+    .. [1] K. Arai, K. Yamada and K. Yatabe, "Versatile time-frequency representations realized by
+       convex penalty on magnitude spectrogram", IEEE Signal Processing Letters 30, 1082-1086, 2023.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from tfpaper import convex, datasets
+    >>> from tfpaper.transforms import STFT
+    >>> y = datasets.speech("bundled", duration=0.25, count=1)[0].y
+    >>> stft = STFT(512, 128)
+    >>> result = convex.analyze(y, penalty="tv", lam=0.5, stft=stft, tol=0.01)
+
+    The result is within 1 % of the optimum, is sparser than the plain transform, and still gives
+    the signal back:
+
+    >>> result.gap <= 0.01
+    True
+    >>> bool(np.abs(result.x).sum() < np.abs(stft.forward(y)).sum())
+    True
+    >>> np.allclose(stft.inverse(result.x, length=len(y)), y, atol=1e-4)
+    True
     """
-    d, G, level = _prepare(y, stft)
-    lam = _checks.number("lam", lam, at_least=0, at_most=1e8)
-    weights = G.stft.weights.astype(d.dtype)
-    if isinstance(penalty, Penalty):
-        term: Term = Custom(lam, weights, penalty, level, G.n_frames)
-    else:
-        term = TERMS[_checks.choice("penalty", penalty, TERMS)](lam, weights)
-    if steps is None:
-        steps = "balanced" if tau is None and mu is None else "fixed"
-    fixed = _checks.choice("steps", steps, ("balanced", "fixed")) == "fixed"
-    if not fixed:
-        _checks.unused('steps="balanced"', tau=tau, mu=mu)
-    rho = (1.99 if fixed else 1.9) if rho is None else _checks.number("rho", rho, above=0, below=2)
-    sizes = _steps.fixed(tau, mu, rho, term.norm_squared) if fixed else None
-
-    def outcome(state: State, sizes: Steps, rival: Bounds | None = None) -> Bounds:
-        bounds = state.midpoint(sizes).bounds()
-        return (
-            replace(rival, lower=bounds.lower) if rival and rival.upper < bounds.upper else bounds
-        )
-
-    def iterations() -> Iterations:
-        state = State(d, G, term if lam else Term(lam, weights))
-        while sizes:
-            yield partial(outcome, state, sizes)
-            state.iterate(sizes)
-        # A huge λ charges dearly for the last ripples in σ, so a constant σ competes too.
-        flat = state.flat()
-        balance = _steps.Balance(state, flat, rho)
-        for iteration in range(1, n_iter + 1):
-            balance.update(iteration, state)
-            yield partial(outcome, state, balance.steps, flat)
-            state.iterate(balance.steps)
-
-    return _record(iterations(), level, n_iter, tol, record_every, callback)
+    problem = _prepare(y, stft)
+    term = _term(penalty, lam, problem)
+    solver = _algorithm1(problem, term, steps=steps, tau=tau, mu=mu, rho=rho)
+    return _record.run(
+        solver,
+        level=problem.level,
+        n_iter=n_iter,
+        tol=tol,
+        record_every=record_every,
+        callback=callback,
+    )
 
 
 def basis_pursuit(
@@ -144,96 +139,206 @@ def basis_pursuit(
     record_every: int = 50,
     callback: Callback | None = None,
 ) -> Analysis:
-    """The spectrogram of `y` with the least ℓ1 norm, (3). The options are those of `analyze`.
+    """Find the sparsest spectrogram of a signal: the one with the least sum of magnitudes.
 
-    Douglas-Rachford splitting alternates the projection (17) with a soft threshold. It shares no
-    step with Algorithm 1, so it can check that λ = 0 solves the same problem. `sigma` is ``|x|``.
+    This is the baseline of [1]_, and the problem that `analyze` solves when ``lam=0``. It is solved
+    here by another algorithm, Douglas-Rachford splitting, so each can check the other.
+
+    Parameters
+    ----------
+    y : array_like
+        One channel of audio. Its level does not matter: the result scales with it.
+    n_iter : int, default 5000
+        The most iterations to run.
+    tol : float, optional
+        Stop at the first record where the sum is certainly within this share of the least
+        possible. By default all `n_iter` iterations run.
+    stft : STFT, optional
+        The transform. The default is the paper's, ``STFT(4096, 64, win_length=512)``.
+    record_every : int, default 50
+        Iterations between records of the sum and the gap. The last iteration is always recorded.
+    callback : callable, optional
+        Called as ``callback(iteration, x)`` at each record. By default nothing is called.
+
+    Returns
+    -------
+    Analysis
+        The coefficients ``x``, of shape ``(frequency, time)``, which invert to `y`. Its ``sigma``
+        is ``abs(x)``, and its ``objective`` their sum over positive and negative frequencies.
+
+    See Also
+    --------
+    analyze : Ask for structure as well as sparsity.
+
+    References
+    ----------
+    .. [1] K. Arai, K. Yamada and K. Yatabe, "Versatile time-frequency representations realized by
+       convex penalty on magnitude spectrogram", IEEE Signal Processing Letters 30, 1082-1086, 2023.
+
+    Examples
+    --------
+    The window spreads a steady tone over three bins, and basis pursuit draws it into one:
+
+    >>> import numpy as np
+    >>> from tfpaper import convex
+    >>> from tfpaper.transforms import STFT
+    >>> tone = np.cos(2 * np.pi * np.arange(1024) / 8)
+    >>> stft = STFT(64, 16)
+    >>> plain = np.abs(stft.forward(tone)[:, 32])
+    >>> np.flatnonzero(plain > 0.1 * plain.max()).tolist()
+    [7, 8, 9]
+    >>> sparse = np.abs(convex.basis_pursuit(tone, stft=stft, n_iter=500).x[:, 32])
+    >>> np.flatnonzero(sparse > 0.1 * sparse.max()).tolist()
+    [8]
     """
-    d, G, level = _prepare(y, stft)
-    total = Term(0, G.stft.weights).total
-
-    def outcome(x: np.ndarray, u: np.ndarray) -> Bounds:
-        lower = total((u.conj() * x).real) / max(float(abs(u).max()), _THRESHOLD)
-        return Bounds(x, abs(x), total(abs(x)), lower)
-
-    def iterations() -> Iterations:
-        point = G.forward(d)
-        while True:
-            u = G.forward(d - G.inverse(point))
-            x = point + u  # (17)
-            yield partial(outcome, x, u)
-            mirrored = x + u
-            shrunk = mirrored * (1 - _THRESHOLD / np.maximum(abs(mirrored), _THRESHOLD))
-            point += 1.9 * (shrunk - x)
-
-    return _record(iterations(), level, n_iter, tol, record_every, callback)
+    problem = _prepare(y, stft)
+    return _record.run(
+        DouglasRachford(problem.d, problem.G),
+        level=problem.level,
+        n_iter=n_iter,
+        tol=tol,
+        record_every=record_every,
+        callback=callback,
+    )
 
 
 def fixed_sigma(y: ArrayLike, sigma: ArrayLike, *, stft: STFT | None = None) -> np.ndarray:
-    """The spectrogram of `y` with the least ``Σ |x|² / σ`` for a given σ > 0, (18).
+    """Find the spectrogram of a signal that puts its energy where a given σ is large.
 
-    This is ``Σ G_γ (G_γᴴ Σ G_γ)⁻¹ y``, found by conjugate gradients.
+    Of all coefficients x that invert to `y`, this returns those with the least ``sum(|x|² / σ)``.
+    It is the problem of `analyze` with the stand-in σ held fixed [1]_, which leaves a linear
+    system. SciPy's conjugate gradients solve it.
+
+    Parameters
+    ----------
+    y : array_like
+        One channel of audio.
+    sigma : array_like
+        σ: positive numbers, in the shape ``(frequency, time)`` of ``stft.forward(y)``. Only their
+        ratios matter.
+    stft : STFT, optional
+        The transform. The default is the paper's, ``STFT(4096, 64, win_length=512)``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The complex coefficients x, in the shape of `sigma`.
+
+    Raises
+    ------
+    ValueError
+        If σ has a zero or the wrong shape, or spans too wide a range for the system to be solved.
+
+    See Also
+    --------
+    analyze : Find σ and x together.
+
+    References
+    ----------
+    .. [1] K. Arai, K. Yamada and K. Yatabe, "Versatile time-frequency representations realized by
+       convex penalty on magnitude spectrogram", IEEE Signal Processing Letters 30, 1082-1086, 2023.
+
+    Examples
+    --------
+    A constant σ favours no bin, and gives the plain transform:
+
+    >>> import numpy as np
+    >>> from tfpaper import convex
+    >>> from tfpaper.transforms import STFT
+    >>> tone = np.cos(0.3 * np.arange(1024))
+    >>> stft = STFT(128, 32)
+    >>> plain = stft.forward(tone)
+    >>> np.allclose(convex.fixed_sigma(tone, np.ones(plain.shape), stft=stft), plain, atol=1e-6)
+    True
     """
-    d, G, level = _prepare(y, stft)
-    transform = G.stft
+    problem = _prepare(y, stft)
+    transform = problem.G.stft
+    length = len(problem.d)
+    plain = transform.forward(problem.d.astype(np.float64))
     scales = _checks.magnitude(sigma, name="sigma", n_rows=transform.n_bins).astype(np.float64)
-    plain, n = transform.forward(d.astype(np.float64)), len(d)
     if scales.shape != plain.shape or not scales.all():
         raise ValueError(f"sigma must be above zero everywhere, and of shape {plain.shape}")
     scales /= scales.max()
 
-    def normal(z: np.ndarray) -> np.ndarray:
-        return transform.adjoint(scales * transform.forward(z), length=n)
+    # The answer is σ times the plain transform of some signal z. It must invert to d, which
+    # gives the system G_wᴴ σ G_w z = G_wᴴ G_w d.
+    def system(z: np.ndarray) -> np.ndarray:
+        return transform.adjoint(scales * transform.forward(z), length=length)
 
-    def precondition(z: np.ndarray) -> np.ndarray:
-        return transform.adjoint(transform.forward(z) / scales, length=n)
+    def rough_inverse(z: np.ndarray) -> np.ndarray:
+        return transform.adjoint(transform.forward(z) / scales, length=length)
 
-    A, M = (LinearOperator((n, n), f, dtype=float) for f in (normal, precondition))
-    z, failed = cg(A, transform.adjoint(plain, length=n), rtol=1e-9, maxiter=2000, M=M)
+    z, failed = cg(
+        LinearOperator((length, length), system, dtype=float),
+        transform.adjoint(plain, length=length),
+        M=LinearOperator((length, length), rough_inverse, dtype=float),
+        rtol=1e-9,
+        maxiter=2000,
+    )
     if failed:
         raise ValueError("sigma spans too wide a range for (18) to be solved: raise its floor")
-    return (level * scales * transform.forward(z)).astype(np.result_type(d, np.complex64))
+    x = problem.level * scales * transform.forward(z)
+    return x.astype(np.result_type(problem.d, np.complex64))
 
 
-def _prepare(y: ArrayLike, stft: STFT | None) -> tuple[np.ndarray, Framing, float]:
-    """The signal at the solvers' level, the transform, and the factor that restores the level."""
+@dataclass(frozen=True)
+class _Problem:
+    """The signal `d` at the solvers' level, its transform, and the factor back to the user's."""
+
+    d: np.ndarray
+    G: Framing
+    level: float
+
+
+def _prepare(y: ArrayLike, stft: STFT | None) -> _Problem:
+    """Check the signal, and bring it to one level, at which the same steps always suit it."""
     stft = STFT(4096, 64, win_length=512) if stft is None else check_stft(stft)
     y = _checks.signal(y, mono=True, min_length=stft.win_length)
-    size = len(y) // stft.hop_length * stft.n_bins * y.itemsize
-    _checks.memory(32 * size, "analysing this signal", "use a shorter clip or a smaller n_fft")
-    G = Framing(stft, len(y), y.dtype, block=2**15)
+    array_bytes = len(y) // stft.hop_length * stft.n_bins * y.itemsize
+    _checks.memory(
+        _ARRAYS_AT_PEAK * array_bytes,
+        "analysing this signal",
+        "use a shorter clip or a smaller n_fft",
+    )
+    G = Framing(stft, len(y), y.dtype, block=_BLOCK)
     if not G.gain.all():
         raise ValueError("no window covers the signal's ends: use center=True and a shorter hop")
+
+    # Dividing by the peak first keeps the transform from overflowing. Silence is left as it is.
     peak = float(abs(y).max()) or 1.0
-    mean = float(abs(G.forward(y / peak)).mean(dtype=np.float64)) / _MEAN_MAGNITUDE or 1.0
-    return y / peak / mean, G, peak * mean
+    mean_magnitude = float(abs(G.forward(y / peak)).mean(dtype=np.float64))
+    excess = mean_magnitude / _MEAN_MAGNITUDE or 1.0
+    return _Problem(d=y / peak / excess, G=G, level=peak * excess)
 
 
-def _record(
-    iterations: Iterations,
-    level: float,
-    n_iter: int,
-    tol: float | None,
-    record_every: int,
-    callback: Callback | None,
-) -> Analysis:
-    _checks.integer("n_iter", n_iter)
-    _checks.integer("record_every", record_every)
-    goal = -1.0 if tol is None else _checks.number("tol", tol, above=0, below=1)
-    rows, lower = [], 0.0
-    for iteration, outcome in enumerate(iterations, 1):
-        if iteration % record_every and iteration < n_iter:
-            continue
-        bounds = outcome()
-        if not np.isfinite(bounds.upper):
-            raise ValueError(f"the objective is not finite at iteration {iteration}: check ψ")
-        lower = max(lower, bounds.lower)
-        gap = max(1 - lower / bounds.upper, 0.0) if bounds.upper else 0.0
-        rows.append((iteration, level * bounds.upper, gap))
-        if callback is not None:
-            callback(iteration, level * bounds.x.T)
-        if gap <= goal or iteration == n_iter:
-            break
-    columns = map(np.array, zip(*rows, strict=True))
-    history = dict(zip(("iteration", "objective", "gap"), columns, strict=True))
-    return Analysis(level * bounds.x.T, level * bounds.sigma.T, rows[-1][1], gap, history)
+def _term(penalty: str | Penalty, lam: float, problem: _Problem) -> Term:
+    """The penalty in the form that the solver uses."""
+    lam = _checks.number("lam", lam, at_least=0, at_most=1e8)
+    weights = problem.G.stft.weights.astype(problem.d.dtype)
+    if isinstance(penalty, Penalty):
+        return Custom(lam, weights, penalty, level=problem.level, n_frames=problem.G.n_frames)
+    return TERMS[_checks.choice("penalty", penalty, TERMS)](lam, weights)
+
+
+def _algorithm1(
+    problem: _Problem,
+    term: Term,
+    *,
+    steps: str | None,
+    tau: float | None,
+    mu: float | None,
+    rho: float | None,
+) -> Solver:
+    """Algorithm 1 at its start, with the steps that the arguments of `analyze` ask for."""
+    if steps is None:
+        steps = "balanced" if tau is None and mu is None else "fixed"
+    _checks.choice("steps", steps, _DEFAULT_RHO)
+    rho = _checks.number("rho", _DEFAULT_RHO[steps] if rho is None else rho, above=0, below=2)
+
+    # With λ = 0 the penalty's own step would divide zero by zero, and there is nothing to do.
+    active_term = term if term.lam > 0 else Term(0.0, term.weights)
+    state = State(problem.d, problem.G, active_term)
+    if steps == "fixed":
+        return _steps.Fixed(state, _steps.checked(tau, mu, rho, term.norm_squared))
+    _checks.unused('steps="balanced"', tau=tau, mu=mu)
+    return _steps.Balanced(state, rho)
