@@ -55,7 +55,9 @@ def literal(s: np.ndarray, x: np.ndarray, solve: partial) -> Row:
 
     swap = np.zeros_like(X)
     for f, exact in zip(bins, peer.result, strict=True):
-        swap[f] = exact - Lifted(X[[f]], TAPS, 400.0).advance(1000, np.ones((1, X.shape[1])))[0][0]
+        swap[f] = (
+            exact - Lifted(X[[f]], TAPS, 400.0).advance(1000, np.ones((1, X.shape[1]))).source[0]
+        )
     y = ours.result.y
     change = metrics.sdr(s, y + PAPER.inverse(swap, length=len(x))) - metrics.sdr(s, y)
     share = np.sum(abs(X[bins]) ** 2) / np.sum(abs(X) ** 2)

@@ -1,7 +1,8 @@
-"""Blind dereverberation of one channel by weighted sparse matrix recovery.
+"""Blind dereverberation of speech by weighted sparse matrix recovery.
 
-After Yohena, Yamada and Yatabe. `dereverberate` is the method, and `compare_weightings` runs the
-paper's three variants for the price of two.
+After Yohena, Yamada and Yatabe. `dereverberate` takes the room out of a recording of speech, from
+one microphone and with no measurement of the room. `compare_weightings` runs the paper's three
+variants in one call, and `weights` is the formula that sets them apart.
 """
 
 from tfpaper.dereverb._entry import Dereverberation, compare_weightings, dereverberate

@@ -1,44 +1,55 @@
-"""From a reverberant waveform to a dry one."""
+"""The public functions: from a reverberant waveform to a dry one."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 
-from tfpaper import _checks
-from tfpaper._blocks import Progress, Tally, blocks
-from tfpaper.dereverb._recursion import whole_tiles
+from tfpaper._blocks import Progress
+from tfpaper.dereverb._settings import WeightFunction, check_settings, check_weighting
 from tfpaper.dereverb._stages import Plan
-from tfpaper.dereverb._weights import Bounds, check_average, check_bounds, weights
-from tfpaper.transforms._frames import Framing
-from tfpaper.transforms.stft import STFT, check_stft
+from tfpaper.dereverb._waveform import Outcome, solve
+from tfpaper.dereverb._weights import Bounds
+from tfpaper.transforms.stft import STFT
 
 Callback = Callable[[int, np.ndarray], object]
-
-_HOP_SECONDS = 0.016
-_RT60 = 0.6
-_BOUNDS, _IDEAL_BOUNDS = (0.5, 10.0), (0.01, 5.0)
-_AVERAGE = 3
-_BLOCK_SECONDS = 30  # each bin has unit norm, so in a longer block ρ would threshold too hard
 
 
 @dataclass(frozen=True)
 class Dereverberation:
-    """The result of `dereverberate`.
+    """The dry signal and the room, as `dereverberate` estimates them.
 
-    Attributes
+    Parameters
     ----------
-    y
-        The estimate of the dry signal, with the input's shape.
-    response
-        The estimate of the room, ``(..., frequency, tap)``, with unit norm in each bin; of a
-        signal solved in blocks, that of the loudest block.
-    history
-        For each "iteration", the "objective" of (4) and the "residual" ‖x - s * h‖ of the
-        normalised bins: their mean and their root mean square.
+    y : numpy.ndarray, shape (..., sample)
+        The estimate of the dry signal, in the shape of the input.
+    response : numpy.ndarray, shape (..., frequency, tap)
+        The estimate of the room: for each frequency bin, a complex filter along the frames of the
+        spectrogram, with unit norm and a real first tap. For a signal that was solved in blocks,
+        it is that of the loudest block. In a bin that holds steady sound it describes no room.
+    history : dict of str to numpy.ndarray
+        Three arrays, with an entry for each iteration. "iteration" counts from 1. "objective" is
+        the weighted sum of magnitudes that the method minimises, as a mean over the bins; it jumps
+        when the weights change. "residual" says how far the estimates are from explaining the
+        input: it is the root mean square over the bins of ``‖x - s * h‖``, where x is a bin scaled
+        to unit norm, s its source and h its response.
+
+    See Also
+    --------
+    dereverberate : Returns this class, and describes the method.
+
+    Examples
+    --------
+    >>> from tfpaper import datasets, dereverb
+    >>> speech = datasets.speech("bundled", sr=8000, duration=1.0, count=1)[0].y
+    >>> result = dereverb.dereverberate(speech, sr=8000, rt60=0.32, n_iter=10)
+    >>> result.y.shape
+    (8000,)
+    >>> result.response.shape  # 0.32 s is 20 hops of 16 ms
+    (257, 20)
+    >>> list(result.history)
+    ['iteration', 'objective', 'residual']
     """
 
     y: np.ndarray
@@ -51,7 +62,7 @@ def dereverberate(
     *,
     sr: float,
     rt60: float | None = None,
-    weighting: str = "averaged",
+    weighting: str | WeightFunction = "averaged",
     n_iter: int = 1000,
     rho: float | None = None,
     stft: STFT | None = None,
@@ -60,74 +71,138 @@ def dereverberate(
     source: ArrayLike | None = None,
     joint: int = 1,
     keep_steady: bool = True,
+    pad: bool = True,
     callback: Callback | None = None,
     progress: Progress | None = None,
 ) -> Dereverberation:
-    """Remove reverberation from each channel, knowing neither the room nor the source.
+    """Remove reverberation from speech, knowing neither the room nor the dry signal.
 
-    Each frequency bin x is taken to be a convolution s * h along time (1), and Z = s h^T solves ::
+    Dry speech is sparse: in any one frequency bin, most frames are nearly silent. A room fills
+    those gaps. The method of Yohena, Yamada and Yatabe [1]_ looks, in each bin, for the sparsest
+    signal that some short response turns into the recording.
 
-        minimise ‖w ⊙ Z‖₂,₁  subject to  x = S(Z) 1,  rank Z = 1        (4)
-
-    by the ADMM of Algorithm 1: shrink the rows of Z (5), project Z to rank one, find the nearest Z
-    that fits x, and update the multipliers. The rank makes the problem non-convex, so no value of
-    `rho` guarantees convergence. A signal longer than 30 s is solved in overlapping blocks.
+    It is a method for speech. Music is not sparse in this way, and its notes can come out
+    shortened or broken up; `keep_steady` protects only those that are held for a second or more.
 
     Parameters
     ----------
-    y
-        The reverberant signal, ``(..., sample)``.
-    sr
-        Its sample rate in Hz.
-    rt60
-        The reverberation time in seconds, which sets the length M of h; 0.6 if left out.
-    weighting
-        "none" keeps w = 1, which is problem (2). "reweighted" sets w by (6) half way through, and
-        again after each further tenth of the iterations. "averaged" also averages w across
-        frequency. "ideal" takes w from `source` throughout.
-    n_iter
-        Iterations in each bin.
-    rho
-        The ADMM's penalty; rows shrink by w / rho. By default the paper's 400, times the root of
-        ``n_iter / 1000``.
-    stft
-        The transform. By default a Hann window of 64 ms with a hop of 16 ms.
-    bounds
-        l and u of (6): by default (0.5, 10), or (0.01, 5) for ideal weights.
-    average
-        Bins that w is averaged over: by default 3 for "averaged" and 1 for "ideal".
-    source
-        The dry signal, shaped like `y`, for ideal weights.
-    joint
-        Neighbouring bins that share each row's norm and threshold. The paper's method has 1.
-    keep_steady
-        Leave alone the bins that hold steady sound. The paper's method has False.
-    callback
-        Given ``(iteration, estimate)`` for each tenth of the iterations. These calls come once
-        the whole signal is done.
-    progress
-        Called during the work with the share of it that is done, from 0 to 1.
-    """
-    context = f"weighting={weighting!r}"
-    _checks.choice("weighting", weighting, ("none", "reweighted", "averaged", "ideal"))
-    if weighting == "none":
-        _checks.unused(context, bounds=bounds)
-    if weighting in ("none", "reweighted"):
-        _checks.unused(context, average=average)
-    if weighting != "ideal":
-        _checks.unused(context, source=source)
-    elif source is None:
-        raise ValueError("ideal weights need the dry signal: pass it as source")
+    y : array_like, shape (..., sample)
+        The reverberant signal, which must be longer than `rt60`. Each channel is solved by itself.
+    sr : float
+        The sample rate in Hz.
+    rt60 : float, default 0.6
+        The room's reverberation time in seconds, at most 20. It sets the length of the response
+        that is estimated. A rough value will do.
+    weighting : {"averaged", "reweighted", "none", "ideal"} or callable, default "averaged"
+        How the weights, which say how hard each frame is pushed towards zero, are chosen.
 
-    if bounds is None:
-        bounds = _IDEAL_BOUNDS if weighting == "ideal" else _BOUNDS
-    if average is None:
-        average = _AVERAGE if weighting == "averaged" else 1
-    average = check_average(average)
-    renewed = average if weighting in ("reweighted", "averaged") else 0
-    ideal = None if source is None else (source, average)
-    problem = y, sr, rt60, n_iter, rho, stft, bounds, (renewed,), joint, ideal
-    return _solve(*problem, callback, progress, keep_steady=keep_steady)[0]
+        - "none": all weights are 1.
+        - "reweighted": half way through the iterations, and after each further tenth, they are
+          made from the current estimate by `weights`, which spares the loud frames.
+        - "averaged": the same, and they are averaged over neighbouring bins.
+        - "ideal": they are made once, from the true dry signal `source`. This is for experiments.
+        - A function: like "ideal", with the function in the place of `weights`. It is given the
+          magnitude of the spectrogram of `source`, ``(frequency, frame)``, and returns
+          non-negative weights of that shape.
+    n_iter : int, default 1000
+        The number of iterations. The default is the paper's; 150 is nearly as good.
+    rho : float, optional
+        The penalty ρ of the ADMM. Each iteration shrinks a frame by its weight divided by ρ, so a
+        smaller ρ shrinks harder. The default is ``400 * sqrt(n_iter / 1000)``, which is the
+        paper's 400 at the paper's 1000 iterations.
+    stft : tfpaper.transforms.STFT, optional
+        The transform. The default has a Hann window of about 64 ms and a hop of a quarter of that.
+    bounds : tuple of float, optional
+        The pair (l, u): weights run from 1 / u in a bin's loudest frame to 1 / l in its quietest.
+        The default is (0.5, 10), or (0.01, 5) for "ideal". Not for "none" or a function.
+    average : int, optional
+        The odd number of bins that weights are averaged over. The default is 3 for "averaged" and
+        1 for "ideal"; the other weightings do not take it.
+    source : array_like, optional
+        The dry signal, in the shape of `y`. Needed for "ideal" or a function, and only for those.
+    joint : int, default 1
+        The number of neighbouring bins whose frames are shrunk together. The paper's method has 1.
+    keep_steady : bool, default True
+        Pass steady sound through unchanged: a tone, a long note, mains hum. Where a bin holds one
+        level for a second, whatever in that bin is not much louder is kept as it was. False gives
+        the paper's method, which turns such sound into pulses.
+    pad : bool, default True
+        Append `rt60` of silence while solving. The method's convolution is circular, so without
+        that the last sound's tail wraps round to the start. False saves the time, and suits a
+        signal that has already died away at its end.
+    callback : callable, optional
+        Called as ``callback(iteration, estimate)`` with the waveform after each tenth of the
+        iterations. All these calls come at the end, once the whole signal is solved.
+    progress : callable, optional
+        Called during the work, perhaps from another thread, with the share done, from 0 to 1.
+
+    Returns
+    -------
+    Dereverberation
+        The estimate of the dry signal is its ``y``, and that of the room its ``response``. Its
+        ``history`` holds the objective and the residual at each iteration.
+
+    See Also
+    --------
+    compare_weightings : The three blind weightings in one call.
+    weights : The formula for the weights.
+
+    Notes
+    -----
+    Let x be the N frames of one bin, scaled to unit norm. The model is ``x = s * h``, a convolution
+    of the dry frames s with a response h of M taps, where M is `rt60` in hops. The unknowns
+    multiply each other, so the paper solves for the N × M matrix ``Z = s hᵀ`` instead, in which
+    the model is linear. Its problem (4) is::
+
+        minimise  Σₙ wₙ ‖row n of Z‖   subject to   x = S(Z) 1  and  rank Z = 1
+
+    Here wₙ is the weight of frame n, and ``S(Z) 1`` delays column m of Z by m frames and adds the
+    columns up. The alternating direction method of multipliers (ADMM) takes the three demands in
+    turn: it shrinks the rows, projects onto rank one, and finds the nearest Z that fits x. The
+    rank makes the problem non-convex, so no value of `rho` guarantees convergence.
+
+    A signal of more than about half a minute is solved in overlapping blocks.
+
+    References
+    ----------
+    .. [1] F. Yohena, K. Yamada and K. Yatabe, "Single-channel blind dereverberation based on
+       weighted sparse matrix recovery" (in Japanese).
+
+    Examples
+    --------
+    Put speech into a room, take the room out again, and score both against the dry speech:
+
+    >>> from scipy.signal import fftconvolve
+    >>> from tfpaper import datasets, dereverb, metrics
+    >>> dry = datasets.speech("bundled", sr=8000, duration=1.5, count=1)[0].y
+    >>> room = datasets.rooms("bundled", sr=8000)[1]
+    >>> wet = fftconvolve(dry, room.y)
+    >>> result = dereverb.dereverberate(wet, sr=8000, rt60=room.rt60, n_iter=100)
+    >>> before = metrics.sdr(dry, wet[: len(dry)])
+    >>> after = metrics.sdr(dry, result.y[: len(dry)])
+    >>> after > before
+    True
+    """
+    settings = check_settings(
+        sr,
+        rt60=rt60,
+        n_iter=n_iter,
+        rho=rho,
+        stft=stft,
+        joint=joint,
+        keep_steady=keep_steady,
+        pad=pad,
+    )
+    checked_weighting = check_weighting(
+        weighting, n_iter=settings.n_iter, bounds=bounds, average=average, source=source
+    )
+    plan = Plan.of(settings, [checked_weighting], every_tenth=callback is not None)
+    outcome = solve(y, settings, plan, source=source, progress=progress)[0]
+
+    if callback is not None:
+        for iteration, estimate in zip(plan.stops, outcome.estimates, strict=True):
+            callback(iteration, estimate)
+    return _result(outcome)
 
 
 def compare_weightings(
@@ -139,110 +214,78 @@ def compare_weightings(
     rho: float | None = None,
     stft: STFT | None = None,
     keep_steady: bool = True,
+    pad: bool = True,
 ) -> dict[str, Dereverberation]:
-    """What `dereverberate` gives for "none", "reweighted" and "averaged", by those names.
+    """Dereverberate speech with each of the paper's three blind weightings.
 
-    The first half of the iterations is the same for all three, and is done once.
+    These are the variants that Fig. 1 of [1]_ compares. The results are exactly those of three
+    calls to `dereverberate`, but cost as much as two: the weights do not change in the first half
+    of the iterations, so that half is done only once.
+
+    Parameters
+    ----------
+    y : array_like, shape (..., sample)
+        The reverberant speech, which must be longer than `rt60`.
+    sr : float
+        The sample rate in Hz.
+    rt60 : float, default 0.6
+        The room's reverberation time in seconds, which sets the length of the estimated response.
+    n_iter : int, default 1000
+        The number of iterations for each weighting, at least 2.
+    rho : float, optional
+        The penalty ρ of the ADMM; a smaller one shrinks quiet frames harder. The default is
+        ``400 * sqrt(n_iter / 1000)``.
+    stft : tfpaper.transforms.STFT, optional
+        The transform. The default has a Hann window of about 64 ms and a hop of a quarter of that.
+    keep_steady : bool, default True
+        Pass steady sound, such as hum, through unchanged. False gives the paper's method.
+    pad : bool, default True
+        Append `rt60` of silence while solving, so that no tail wraps round to the start. False
+        suits a signal that has already died away at its end.
+
+    Returns
+    -------
+    dict of str to Dereverberation
+        The results for "none" (every frame is shrunk alike), "reweighted" (loud frames are spared)
+        and "averaged" (the weights are also averaged over three bins). The ``y`` of each is its
+        estimate of the dry signal.
+
+    See Also
+    --------
+    dereverberate : One weighting, with more options and an account of the method.
+
+    References
+    ----------
+    .. [1] F. Yohena, K. Yamada and K. Yatabe, "Single-channel blind dereverberation based on
+       weighted sparse matrix recovery" (in Japanese).
+
+    Examples
+    --------
+    >>> from scipy.signal import fftconvolve
+    >>> from tfpaper import datasets, dereverb
+    >>> dry = datasets.speech("bundled", sr=8000, duration=1.0, count=1)[0].y
+    >>> room = datasets.rooms("bundled", sr=8000)[0]
+    >>> wet = fftconvolve(dry, room.y)
+    >>> results = dereverb.compare_weightings(wet, sr=8000, rt60=room.rt60, n_iter=20)
+    >>> list(results)
+    ['none', 'reweighted', 'averaged']
+    >>> results["averaged"].y.shape == wet.shape
+    True
     """
-    results = _solve(
-        y, sr, rt60, n_iter, rho, stft, _BOUNDS, (0, 1, _AVERAGE), keep_steady=keep_steady
+    settings = check_settings(
+        sr, rt60=rt60, n_iter=n_iter, rho=rho, stft=stft, keep_steady=keep_steady, pad=pad
     )
-    return dict(zip(("none", "reweighted", "averaged"), results, strict=True))
+    names = ["none", "reweighted", "averaged"]
+    weightings = [check_weighting(name, n_iter=settings.n_iter) for name in names]
+    plan = Plan.of(settings, weightings, every_tenth=False)
+    outcomes = solve(y, settings, plan)
+    return {name: _result(outcome) for name, outcome in zip(names, outcomes, strict=True)}
 
 
-def _solve(
-    y: ArrayLike,
-    sr: float,
-    rt60: float | None,
-    n_iter: int,
-    rho: float | None,
-    stft: STFT | None,
-    bounds: Bounds,
-    averages: tuple[int, ...],
-    joint: int = 1,
-    ideal: tuple[ArrayLike, int] | None = None,
-    callback: Callback | None = None,
-    progress: Progress | None = None,
-    keep_steady: bool = True,
-) -> list[Dereverberation]:
-    sr = _checks.number("sr", sr, above=0)
-    if stft is None:
-        hop = scipy.fft.next_fast_len(max(round(_HOP_SECONDS * sr), 1), real=True)
-        stft = STFT(4 * hop, hop)
-    frame = check_stft(stft).hop_length / sr
-    rt60 = _checks.number("rt60, in seconds,", _RT60 if rt60 is None else rt60, above=0, at_most=20)
-    n_taps = round(rt60 / frame)
-    if n_taps < 2:
-        raise ValueError(f"rt60={rt60:g} s is under two hops of {frame:g} s: nothing to remove")
-    y = _checks.signal(y, min_length=stft.win_length)
-    room = f"a room of rt60={rt60:g} s ({n_taps} taps)"
-    y = _checks.signal(y, min_length=n_taps * stft.hop_length, needs=room)
-    length = y.shape[-1]
-
-    n_iter = _checks.integer("n_iter", n_iter, at_least=2 if any(averages) else 1)
-    stops = tuple(sorted({max(n_iter * tenth // 10, 1) for tenth in range(1, 11)}))
-    if callback is None:  # pause only where the weights change
-        stops = tuple(k for k in stops if k >= n_iter // 2) if any(averages) else (n_iter,)
-    plan = Plan(
-        n_taps=n_taps,
-        joint=_checks.integer("joint", joint, at_most=stft.n_bins),
-        stops=stops,
-        shared=stops.index(n_iter // 2) + 1 if any(averages) else len(stops),
-        averages=averages,
-        bounds=check_bounds(bounds),
-        kept=len(stops) if callback else 1,
-    )
-    rho = 400 * math.sqrt(n_iter / 1000) if rho is None else _checks.number("rho", rho, above=0)
-    hop, channels = stft.hop_length, y.shape[:-1]
-    parts = list(blocks(length, round(_BLOCK_SECONDS * sr), 2 * n_taps * hop + stft.n_fft, hop))
-    # Silence after the end keeps the circular convolution from wrapping a tail to the start.
-    sizes = [whole_tiles(len(fade) // hop + n_taps) for _, fade in parts]
-    widest = max(wide.stop - wide.start for _, wide in plan.bands(stft.n_bins, max(sizes)))
-    needed = 16 * max(sizes) * (widest * n_taps + stft.n_bins * len(stops)) + y.nbytes * plan.kept
-    _checks.memory(len(averages) * needed, "dereverberating this signal")
-    if ideal is not None:
-        source = _checks.signal(ideal[0], name="source")
-        if source.shape != y.shape:
-            raise ValueError(f"source has shape {source.shape}, but y has {y.shape}: pad or cut it")
-
-    def spectrogram(signal: np.ndarray, n_frames: int) -> np.ndarray:
-        X = stft.forward(signal)
-        return np.pad(X, ((0, 0), (0, n_frames - X.shape[1])))
-
-    estimates = np.zeros((len(averages), plan.kept, *y.shape), y.dtype)
-    responses = np.empty((len(averages), *channels, stft.n_bins, n_taps), np.result_type(y, 1j))
-    log = np.zeros((len(averages), n_iter, 2))
-    tally = Tally(progress, math.prod(channels) * sum(plan.work(stft.n_bins, n) for n in sizes))
-    for channel in np.ndindex(channels):
-        loudest = -1.0
-        for (part, fade), n_frames in zip(parts, sizes, strict=True):
-            X = spectrogram(y[channel][part], n_frames)
-            first = np.broadcast_to(1.0, X.shape)
-            if ideal is not None:
-                dry = abs(spectrogram(source[channel][part], n_frames))
-                first = weights(dry, bounds=bounds, average=ideal[1])
-            sources, response, sums = plan.solve(X, first, rho, tally)
-            if keep_steady:
-                late = (abs(response[..., n_taps // 2 :]) ** 2).sum(axis=-1)
-                sources = np.where(late[:, None, :, None] > 0.25, X, sources)
-            framing = Framing(stft, len(fade), y.dtype, n_frames)
-            for i in np.ndindex(sources.shape[:2]):
-                estimates[i][channel][part] += fade * framing.limit_ends(
-                    framing.inverse(sources[i].T)
-                )
-            if (peak := abs(X).max()) > loudest:
-                responses[:, *channel], loudest = response, peak
-            log += sums / (stft.n_bins * math.prod(channels) * len(parts))
-
-    if callback is not None:
-        for iteration, estimate in zip(stops, estimates[0], strict=True):
-            callback(iteration, estimate)
-    iterations = np.arange(1, n_iter + 1)
-    return [
-        Dereverberation(
-            stages[-1],
-            response,
-            {"iteration": iterations, "objective": sums[:, 0], "residual": np.sqrt(sums[:, 1])},
-        )
-        for stages, response, sums in zip(estimates, responses, log, strict=True)
-    ]
+def _result(outcome: Outcome) -> Dereverberation:
+    history = {
+        "iteration": np.arange(1, len(outcome.objective) + 1),
+        "objective": outcome.objective,
+        "residual": np.sqrt(outcome.misfit),
+    }
+    return Dereverberation(y=outcome.estimates[-1], response=outcome.response, history=history)

@@ -1,7 +1,11 @@
-"""Algorithm 1 for a band of frequency bins."""
+"""Algorithm 1 for a band of frequency bins: its state, and the calls to the kernels.
+
+`_kernels` explains the arrays' names, and how frames are laid out in tiles.
+"""
 
 import copy
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,25 +15,21 @@ from tfpaper.dereverb import _kernels
 from tfpaper.dereverb._lanes import WIDTH
 
 _POWER_STEPS = 4  # for line 12; Z is nearly of rank one, so each gains several digits
-_CALL_ELEMENTS = 2**25  # lifted elements updated in one kernel call, unless one bin needs more
+_CACHE_LINE_BYTES = 64
+
+# Elements of Z times iterations in one call of a kernel, unless one bin needs more. A call is the
+# unit that threads share out, and Ctrl-C and the progress bar wait for it to end.
+_CALL_ELEMENTS = 2**25
 
 
-def whole_tiles(n_frames: int) -> int:
-    """The next number of frames that the kernels take: they work on pairs of tiles."""
-    return n_frames + -n_frames % (2 * WIDTH)
+@dataclass(frozen=True)
+class Stage:
+    """The estimate after a run of iterations, and how those iterations went."""
 
-
-def _zeros(*shape: int) -> np.ndarray:
-    """Complex tiles of zeros that start on a cache line."""
-    size = math.prod(shape) * 2 * WIDTH
-    space = np.zeros(size + 16, np.float32)
-    start = -space.ctypes.data % 64 // 4
-    return space[start : start + size].reshape(*shape, 2, WIDTH)
-
-
-def _tiled(series: np.ndarray) -> np.ndarray:
-    """``(..., frame)`` as ``(..., tile, lane)``."""
-    return series.reshape(*series.shape[:-1], WIDTH, -1).swapaxes(-1, -2)
+    source: np.ndarray  # (bin, frame)
+    response: np.ndarray  # (bin, tap), with unit norm and a real first tap
+    objective: np.ndarray  # (group, iteration): ‖w ⊙ Y1‖₂,₁
+    misfit: np.ndarray  # (group, iteration): ‖x - s * h‖²
 
 
 class Lifted:
@@ -39,68 +39,147 @@ class Lifted:
     """
 
     def __init__(self, x: np.ndarray, n_taps: int, rho: float, joint: int = 1) -> None:
-        n_bins, L, M = len(x), x.shape[1] // WIDTH, n_taps
-        self.rho, self.joint = rho, joint
-        self.norm = np.linalg.norm(x.astype(np.complex128), axis=1, keepdims=True)
-        x = _tiled(x / np.where(self.norm > 0, self.norm, 1))  # line 1
-        self.x, self.lam = _zeros(n_bins, L), _zeros(n_bins, L)
-        self.x[:, :, 0], self.x[:, :, 1] = x.real, x.imag
+        n_bins, n_frames = x.shape
+        n_tiles = n_frames // WIDTH
+        n_groups = math.ceil(n_bins / joint)
+        self.n_frames = n_frames
+        self.n_taps = n_taps
+        self.rho = rho
+        self.joint = joint
 
-        # Line 2: Z = Y1 = Y2 = [x, 0, ..., 0], and the multipliers are zero.
-        self.lifted = _zeros(n_bins, L, 2 * M)
-        self.lifted[:, :, :2] = self.x[:, :, None]
-        self.d, self.q, self.u = (_zeros(n_bins, L + M) for _ in range(3))
-        self.u[:, M:] = self.x
-        self.h = np.zeros((n_bins, M), np.complex64)
+        # Line 1: every bin gets unit norm, so that one ρ suits loud and quiet bins alike.
+        self.norm = np.linalg.norm(x.astype(np.complex128), axis=1, keepdims=True)
+        normalised = _tiled(x / np.where(self.norm > 0, self.norm, 1))
+        self.x = _complex_tiles(n_bins, n_tiles)
+        self.x[:, :, 0] = normalised.real
+        self.x[:, :, 1] = normalised.imag
+
+        # Line 2: start from "no reverberation". Z = Y1 = Y2 = [x, 0, ..., 0], which is u h^T with
+        # u = x and h = [1, 0, ..., 0], and the multipliers are zero.
+        self.lifted = _complex_tiles(n_bins, n_tiles, 2 * n_taps)
+        self.lifted[:, :, 0] = self.x  # the first column of A
+        self.lifted[:, :, 1] = self.x  # the first column of B
+        self.gain = np.ones((n_groups, n_tiles, WIDTH), np.float32)
+        self.u = _complex_tiles(n_bins, n_taps + n_tiles)
+        self.u[:, n_taps:] = self.x
+        self.h = np.zeros((n_bins, n_taps), np.complex64)
         self.h[:, 0] = 1
-        self.gain = np.ones((math.ceil(n_bins / joint), L, WIDTH), np.float32)
-        self.sums, self.delayed = _zeros(n_bins, M), _zeros(n_bins, L + M)  # kernels leave zeros
+        self.lam = _complex_tiles(n_bins, n_tiles)
+        self.d = _complex_tiles(n_bins, n_tiles + n_taps)
+        self.q = _complex_tiles(n_bins, n_tiles + n_taps)
+
+        # Work space, which the kernels expect to find zero and leave zero.
+        self.sums = _complex_tiles(n_bins, n_taps)
+        self.delayed = _complex_tiles(n_bins, n_tiles + n_taps)
 
     def fork(self) -> "Lifted":
         """A copy that goes on independently, though not at the same time: work space is shared."""
         twin = copy.copy(self)
-        for name in ("lifted", "lam", "d", "q", "u"):
-            setattr(twin, name, _zeros(*getattr(self, name).shape[:-2]))
-            getattr(twin, name)[...] = getattr(self, name)
-        twin.h, twin.gain = self.h.copy(), self.gain.copy()
+        twin.lifted = _copy_tiles(self.lifted)
+        twin.lam = _copy_tiles(self.lam)
+        twin.d = _copy_tiles(self.d)
+        twin.q = _copy_tiles(self.q)
+        twin.u = _copy_tiles(self.u)
+        twin.h = self.h.copy()
+        twin.gain = self.gain.copy()
         return twin
 
-    def advance(
-        self, n_iter: int, weights: np.ndarray, tally: Tally | None = None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Lines 4 to 11 `n_iter` times with weights shaped like x, and then lines 12 to 14.
+    def advance(self, n_iter: int, weights: np.ndarray, tally: Tally | None = None) -> Stage:
+        """Lines 4 to 11 `n_iter` times, with weights shaped like x, and then lines 12 to 14."""
+        threshold = self._thresholds(weights)
+        n_groups = len(threshold)
+        penalty = np.empty((n_groups, n_iter))
+        misfit = np.empty((n_groups, n_iter))
+        source = _complex_tiles(len(self.x), self.u.shape[1])
+        response = np.empty_like(self.h)
 
-        Returns the source; the response, with unit norm and a real first tap; and the objective
-        and squared misfit as ``(group, iteration, 2)``.
-        """
-        (n_bins, M), joint = self.h.shape, self.joint
-        if joint > 1:  # a shared norm grows with the root of the number of bins, and so must w
-            groups = np.split(weights, range(joint, n_bins, joint))
-            weights = np.array([w.mean(axis=0) * math.sqrt(len(w)) for w in groups])
-        threshold = _tiled(weights / self.rho).astype(np.float32, "C")
-        log = np.empty((len(threshold), n_iter, 2))
-        s, h = _zeros(*self.u.shape[:2]), np.empty_like(self.h)
-        step = max(_CALL_ELEMENTS // (n_iter * joint * weights.shape[1] * M), 1)
+        group_elements = n_iter * self.joint * self.n_frames * self.n_taps
+        per_call = max(_CALL_ELEMENTS // group_elements, 1)
 
-        def solve(first: int) -> None:
-            g, f = slice(first, first + step), slice(first * joint, (first + step) * joint)
-            lifted, d, u, gain, sums = (
-                self.lifted[f],
-                self.d[f],
-                self.u[f],
-                self.gain[g],
-                self.sums[f],
-            )
-            series = self.x[f], self.lam[f], d, self.q[f], u, self.h[f]
+        def solve(groups: slice) -> None:
+            bins = slice(groups.start * self.joint, groups.stop * self.joint)
+            state = {
+                "lifted": self.lifted[bins],
+                "d": self.d[bins],
+                "u": self.u[bins],
+                "h": self.h[bins],
+                "gain": self.gain[groups],
+                "sums": self.sums[bins],
+                "joint": self.joint,
+            }
             _kernels.iterate(
-                lifted, *series, gain, threshold[g], sums, self.delayed[f], log[g], joint
+                **state,
+                x=self.x[bins],
+                lam=self.lam[bins],
+                q=self.q[bins],
+                threshold=threshold[groups],
+                delayed=self.delayed[bins],
+                penalties=penalty[groups],
+                misfits=misfit[groups],
             )
-            h[f], state = self.h[f], (lifted, d, u, self.h[f], gain, sums)
-            _kernels.factorize(*state, _zeros(M), s[f], h[f], _POWER_STEPS, joint)  # line 12
-            if tally:
-                tally.add(n_iter * len(d) * weights.shape[1])
+            response[bins] = self.h[bins]  # a close start for the power steps of line 12
+            _kernels.factorize(
+                **state,
+                rows=_complex_tiles(self.n_taps),
+                source=source[bins],
+                response=response[bins],
+                n_steps=_POWER_STEPS,
+            )
+            if tally is not None:
+                tally.add(n_iter * len(response[bins]) * self.n_frames)
 
-        thread_map(solve, range(0, len(threshold), step))
-        source = (s[:, M:, 0] + 1j * s[:, M:, 1]).swapaxes(1, 2).reshape(n_bins, -1)
-        turn = np.exp(1j * np.angle(h[:, :1]))  # line 13
-        return source * (turn * self.norm), h / turn, log * [self.rho, 1]  # line 14
+        # Groups are independent, so the result does not depend on which thread takes which.
+        calls = [slice(first, first + per_call) for first in range(0, n_groups, per_call)]
+        thread_map(solve, calls)
+
+        phase = np.exp(1j * np.angle(response[:, :1]))  # line 13
+        return Stage(
+            source=_untiled(source[:, self.n_taps :]) * (phase * self.norm),  # line 14
+            response=response / phase,
+            objective=penalty * self.rho,
+            misfit=misfit,
+        )
+
+    def _thresholds(self, weights: np.ndarray) -> np.ndarray:
+        """The w / ρ of equation (5) for each group, in tiles."""
+        if self.joint > 1:
+            # A shared norm grows with the root of the number of bins, and so must w.
+            groups = np.split(weights, range(self.joint, len(weights), self.joint))
+            weights = np.array([w.mean(axis=0) * math.sqrt(len(w)) for w in groups])
+        return _tiled(weights / self.rho).astype(np.float32, order="C")
+
+
+def whole_tiles(n_frames: int) -> int:
+    """The next number of frames that the kernels take: they work on pairs of tiles."""
+    pair = 2 * WIDTH
+    return math.ceil(n_frames / pair) * pair
+
+
+def _complex_tiles(*shape: int) -> np.ndarray:
+    """Zeros of shape ``(*shape, 2, lane)``: in each tile the real parts, then the imaginary ones.
+
+    A tile is as large as a cache line. NumPy does not align arrays to those, so a little more is
+    allocated and the start is skipped; otherwise every tile would straddle two lines.
+    """
+    n_bytes = math.prod(shape) * 2 * WIDTH * np.dtype(np.float32).itemsize
+    space = np.zeros(n_bytes + _CACHE_LINE_BYTES, np.uint8)
+    start = -space.ctypes.data % _CACHE_LINE_BYTES
+    return space[start : start + n_bytes].view(np.float32).reshape(*shape, 2, WIDTH)
+
+
+def _copy_tiles(tiles: np.ndarray) -> np.ndarray:
+    """A copy that is aligned like the original."""
+    aligned = _complex_tiles(*tiles.shape[:-2])
+    aligned[...] = tiles
+    return aligned
+
+
+def _tiled(series: np.ndarray) -> np.ndarray:
+    """``(bin, frame)`` as ``(bin, tile, lane)``."""
+    return series.reshape(len(series), WIDTH, -1).swapaxes(1, 2)
+
+
+def _untiled(tiles: np.ndarray) -> np.ndarray:
+    """Complex tiles ``(bin, tile, 2, lane)`` as a complex array ``(bin, frame)``."""
+    values = tiles[:, :, 0] + 1j * tiles[:, :, 1]
+    return values.swapaxes(1, 2).reshape(len(tiles), -1)

@@ -1,4 +1,9 @@
-"""Run Algorithm 1 over a spectrogram in stages, renewing the weights between them."""
+"""Run Algorithm 1 over a spectrogram in stages, renewing the weights between them.
+
+Two things save work and memory. Weightings that are being compared share the stages before the
+first renewal, and branch off from there. And since the lifted matrices are 2M times the size of
+the spectrogram, only one band of bins is held at a time.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,64 +12,143 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfpaper._blocks import Tally
-from tfpaper.dereverb._recursion import Lifted
-from tfpaper.dereverb._weights import Bounds, weights
+from tfpaper.dereverb._recursion import Lifted, Stage
+from tfpaper.dereverb._settings import Settings, Weighting
+from tfpaper.dereverb._weights import weights
 
 _BAND_BYTES = 2**29  # of lifted matrices at a time
-Array = np.ndarray
+_ELEMENT_BYTES = 16  # an element of Z is held as two complex64 numbers, in A and in B
+
+
+@dataclass(frozen=True)
+class Band:
+    """Bins to solve together, and those among them whose results are kept."""
+
+    solved: slice
+    kept: slice
+
+    @property
+    def width(self) -> int:
+        """The number of bins that are solved."""
+        return self.solved.stop - self.solved.start
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What one weighting makes of one spectrogram."""
+
+    sources: np.ndarray  # (kept stage, frequency, frame)
+    response: np.ndarray  # (frequency, tap)
+    objective: np.ndarray  # (iteration,), summed over the bins
+    misfit: np.ndarray  # (iteration,), squared and summed over the bins
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What to solve. There is one branch for each entry of `averages`."""
+    """The stages to go through, with one branch for each of `weightings`."""
 
     n_taps: int
+    rho: float
     joint: int  # bins that share a threshold
-    stops: tuple[int, ...]  # the iteration that ends each stage
-    shared: int  # stages before the first renewal, which all branches have in common
-    averages: tuple[int, ...]  # bins that a branch averages its weights over; 0 never renews them
-    bounds: Bounds
-    kept: int  # how many of the last stages' estimates to keep
+    weightings: list[Weighting]
+    stops: list[int]  # the iteration that ends each stage
+    n_shared: int  # stages before the first renewal, which all branches have in common
+    n_kept: int  # how many of the last stages' estimates to keep
 
-    def bands(self, n_bins: int, n_frames: int) -> Iterator[tuple[slice, slice]]:
-        """Bins to keep, each inside the wider band to solve: as far as their averages can reach."""
-        reach = math.ceil(max(self.averages) // 2 / self.joint) * (len(self.stops) - self.shared)
-        fit = _BAND_BYTES // (16 * n_frames * self.n_taps * self.joint)
-        size, edge = self.joint * max(fit, 4 * reach, 1), self.joint * reach
-        for f in range(0, n_bins, size):
-            yield slice(f, f + size), slice(max(f - edge, 0), min(f + size + edge, n_bins))
+    @classmethod
+    def of(cls, settings: Settings, weightings: list[Weighting], *, every_tenth: bool) -> "Plan":
+        """Stop wherever the weights change and, with `every_tenth`, keep each tenth's estimate."""
+        n_iter = settings.n_iter
+        renewing = any(weighting.renewed for weighting in weightings)
+        shared_until = n_iter // 2 if renewing else n_iter
+        stops = sorted({max(n_iter * tenth // 10, 1) for tenth in range(1, 11)})
+        if not every_tenth:
+            stops = [stop for stop in stops if stop >= shared_until]
+        return cls(
+            n_taps=settings.n_taps,
+            rho=settings.rho,
+            joint=settings.joint,
+            weightings=weightings,
+            stops=stops,
+            n_shared=stops.index(shared_until) + 1,
+            n_kept=len(stops) if every_tenth else 1,
+        )
+
+    def bands(self, n_bins: int, n_frames: int) -> Iterator[Band]:
+        """Cut the bins into bands that fit in memory, without changing any result.
+
+        Averaging lets a bin affect its neighbours at each renewal, and theirs at the next. So a
+        band is solved with as many extra bins on each side as that influence can cross.
+        """
+        n_renewals = len(self.stops) - self.n_shared
+        neighbours = max(weighting.average for weighting in self.weightings) // 2
+        extra_groups = math.ceil(neighbours / self.joint) * n_renewals
+        groups_that_fit = _BAND_BYTES // (_ELEMENT_BYTES * n_frames * self.n_taps * self.joint)
+        # A band much narrower than its extra bins would spend most of its time on them.
+        size = self.joint * max(groups_that_fit, 4 * extra_groups, 1)
+        extra = self.joint * extra_groups
+        for first in range(0, n_bins, size):
+            solved = slice(max(first - extra, 0), min(first + size + extra, n_bins))
+            yield Band(solved=solved, kept=slice(first, first + size))
 
     def work(self, n_bins: int, n_frames: int) -> int:
         """What `solve` adds to its tally: bins times frames times iterations."""
-        later = self.stops[-1] - self.stops[self.shared - 1]
-        solved = sum(wide.stop - wide.start for _, wide in self.bands(n_bins, n_frames))
-        return solved * n_frames * (self.stops[-1] + later * (len(self.averages) - 1))
+        shared = self.stops[self.n_shared - 1]
+        iterations = shared + len(self.weightings) * (self.stops[-1] - shared)
+        solved_bins = sum(band.width for band in self.bands(n_bins, n_frames))
+        return solved_bins * n_frames * iterations
 
-    def solve(self, X: Array, first: Array, rho: float, tally: Tally | None = None) -> list[Array]:
-        """Solve `X`, of shape ``(frequency, frame)``, starting from the weights `first`.
+    def memory(self, n_bins: int, n_frames: int) -> int:
+        """About how many bytes `solve` needs."""
+        widest = max(band.width for band in self.bands(n_bins, n_frames))
+        elements = n_frames * (widest * self.n_taps + n_bins * len(self.stops))
+        return len(self.weightings) * _ELEMENT_BYTES * elements
 
-        For each branch, returns the sources ``(kept stage, frequency, frame)``, the responses
-        ``(frequency, tap)``, and the objective and squared misfit ``(iteration, 2)`` over all bins.
-        """
-        n = len(self.averages)
-        sources = np.empty((n, self.kept, *X.shape), X.dtype)
-        responses, log = (
-            np.empty((n, len(X), self.n_taps), X.dtype),
-            np.zeros((n, self.stops[-1], 2)),
-        )
-        counts = np.diff([0, *self.stops]).tolist()
-        for band, wide in self.bands(*X.shape):
-            inner = slice(band.start - wide.start, band.stop - wide.start)
-            groups = slice(inner.start // self.joint, inner.stop // self.joint)
-            trunk = Lifted(X[wide], self.n_taps, rho, self.joint)
-            common = [trunk.advance(count, first[wide], tally) for count in counts[: self.shared]]
-            for branch, average in enumerate(self.averages):
-                state, stages, w = trunk.fork() if branch < n - 1 else trunk, [*common], first[wide]
-                for count in counts[self.shared :]:
-                    if average:
-                        w = weights(abs(stages[-1][0]), bounds=self.bounds, average=average)  # (6)
-                    stages.append(state.advance(count, w, tally))
-                sources[branch, :, band] = [s[inner] for s, _, _ in stages[-self.kept :]]
-                responses[branch, band] = stages[-1][1][inner]
-                log[branch] += np.concatenate([rows[groups].sum(axis=0) for _, _, rows in stages])
-        return [sources, responses, log]
+    def solve(
+        self, X: np.ndarray, first_weights: np.ndarray, tally: Tally | None = None
+    ) -> list[Solution]:
+        """Solve `X`, of shape ``(frequency, frame)``, once for each weighting."""
+        solutions = [
+            Solution(
+                sources=np.empty((self.n_kept, *X.shape), X.dtype),
+                response=np.empty((len(X), self.n_taps), X.dtype),
+                objective=np.zeros(self.stops[-1]),
+                misfit=np.zeros(self.stops[-1]),
+            )
+            for _ in self.weightings
+        ]
+        for band in self.bands(*X.shape):
+            branches = self._branches(X[band.solved], first_weights[band.solved], tally)
+            for solution, stages in zip(solutions, branches, strict=True):
+                self._keep(band, stages, solution)
+        return solutions
+
+    def _branches(
+        self, x: np.ndarray, first_weights: np.ndarray, tally: Tally | None
+    ) -> Iterator[list[Stage]]:
+        """Every stage of one band, for each weighting in turn."""
+        lengths = np.diff([0, *self.stops]).tolist()
+        trunk = Lifted(x, self.n_taps, self.rho, self.joint)
+        shared = [trunk.advance(n, first_weights, tally) for n in lengths[: self.n_shared]]
+
+        for index, weighting in enumerate(self.weightings):
+            is_last = index == len(self.weightings) - 1
+            state = trunk if is_last else trunk.fork()  # the last branch may use the trunk up
+            stages = list(shared)
+            w = first_weights
+            for n_iter in lengths[self.n_shared :]:
+                if weighting.renewed:
+                    magnitude = abs(stages[-1].source)
+                    w = weights(magnitude, bounds=weighting.bounds, average=weighting.average)
+                stages.append(state.advance(n_iter, w, tally))
+            yield stages
+
+    def _keep(self, band: Band, stages: list[Stage], solution: Solution) -> None:
+        """Write the results of a band's kept bins into `solution`."""
+        offset = band.solved.start
+        bins = slice(band.kept.start - offset, band.kept.stop - offset)
+        groups = slice(bins.start // self.joint, bins.stop // self.joint)
+        solution.sources[:, band.kept] = [stage.source[bins] for stage in stages[-self.n_kept :]]
+        solution.response[band.kept] = stages[-1].response[bins]
+        solution.objective[:] += np.hstack([stage.objective[groups] for stage in stages]).sum(0)
+        solution.misfit[:] += np.hstack([stage.misfit[groups] for stage in stages]).sum(0)
