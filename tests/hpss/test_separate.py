@@ -1,5 +1,8 @@
 """Waveform in, two waveforms out."""
 
+import re
+import threading
+
 import librosa
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ import pytest
 import tfpaper
 from tests.signals import AWKWARD, SR, tone
 from tfpaper import _checks, datasets, hpss, metrics
+from tfpaper._blocks import blocks
 
 METHODS = ["smooth", "median", "l1", "lp"]
 
@@ -36,6 +40,8 @@ def test_awkward_signals_give_finite_parts(name, method, resynthesis):
     for part in (parts.harmonic, parts.percussive):
         assert (part.shape, part.dtype) == (y.shape, np.float32)
         assert np.abs(part).max() <= 4 * np.abs(y).max()
+    # Silence would meet that bound too.
+    assert np.any(parts.harmonic + parts.percussive) == np.any(y)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -49,8 +55,12 @@ def test_output_scales_with_input(method, gain):
 @pytest.mark.parametrize("method", METHODS)
 def test_channels_are_kept_on_any_number_of_threads(method):
     y = np.stack([AWKWARD[name] for name in ("offset", "click", "zeros", "loud")]).reshape(2, 2, -1)
+    workers = set()
     with tfpaper.use_threads(2):
-        together = hpss.separate(y, sr=SR, method=method)
+        together = hpss.separate(
+            y, sr=SR, method=method, progress=lambda _: workers.add(threading.get_ident())
+        )
+    assert workers - {threading.get_ident()}, "no thread was started"
     for channel in np.ndindex(2, 2):
         alone = hpss.separate(y[channel], sr=SR, method=method)
         np.testing.assert_array_equal(together.harmonic[channel], alone.harmonic)
@@ -143,10 +153,46 @@ def test_the_default_is_a_blend_until_an_option_is_given():
 
 @pytest.mark.parametrize("method", ["blend", "smooth", "median"])
 def test_blocks_give_what_one_piece_gives(method, monkeypatch):
-    y, shares = datasets.music("bundled").y, []
+    y = datasets.music("bundled").y
+    shares = []
     whole = hpss.separate(y, sr=SR, method=method)
     monkeypatch.setattr(hpss._entry, "_BLOCK", 1)
     cut = hpss.separate(y, sr=SR, method=method, progress=shares.append)
     assert metrics.snr(whole.percussive, cut.percussive) > 50
-    assert len(shares) > 2
+    n_passes = 3 if method == "blend" else 1
+    assert len(shares) > n_passes, "the signal was not cut"
     assert shares[-1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "l1"}, {"window": 0.05}], ids=str)
+def test_pieces_cut_by_the_layout_give_what_one_piece_gives(options):
+    y = datasets.music("bundled").y
+    layout = hpss._entry.block_layout(SR, **options)
+    pieces = list(blocks(len(y), SR, layout.margin, layout.hop))
+    assert len(pieces) > 1
+    joined = np.zeros_like(y)
+    for piece, fade in pieces:
+        joined[piece] += fade * hpss.separate(y[piece], sr=SR, **options).percussive
+    assert metrics.snr(hpss.separate(y, sr=SR, **options).percussive, joined) > 50
+
+
+def test_the_parts_unpack_in_librosas_order():
+    parts = hpss.separate(tone(), sr=SR)
+    harmonic, percussive = parts
+    assert harmonic is parts.harmonic
+    assert percussive is parts.percussive
+
+
+@pytest.mark.parametrize("column", range(len(METHODS)), ids=METHODS)
+def test_the_help_states_the_true_defaults(column):
+    rows = re.findall(r"^ *(\w+)((?: +[\d.–]+){4})$", hpss.separate.__doc__, re.MULTILINE)
+    cells = {name: values.split()[column] for name, values in rows}
+    stated = {name: float(cell) for name, cell in cells.items() if cell != "–"}
+    if "n_iter" in stated:
+        stated["n_iter"] = int(stated["n_iter"])
+    assert len(cells) == 9
+
+    y = tone() + AWKWARD["band-limited"]
+    by_default = hpss.separate(y, sr=SR, method=METHODS[column])
+    as_stated = hpss.separate(y, sr=SR, method=METHODS[column], **stated)
+    np.testing.assert_array_equal(by_default.harmonic, as_stated.harmonic)

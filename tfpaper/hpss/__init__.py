@@ -1,11 +1,17 @@
 """Harmonic/percussive sound separation with long-range smoothness.
 
-H. Tachibana, H. Kameoka, N. Ono and S. Sagayama. `separate` goes from a waveform to two waveforms,
-`decompose` from a spectrogram to two spectrograms, and `minimize` is the paper's iteration.
+On a spectrogram, held notes are horizontal lines and drum hits are vertical ones. The method of
+H. Tachibana, H. Kameoka, N. Ono and S. Sagayama splits music in two by asking for one part that is
+smooth along time, and another that is smooth along frequency.
+
+`separate` goes from a waveform to two waveforms, and is the place to begin. `decompose` goes from
+a spectrogram to two spectrograms. `minimize` is the paper's iteration, and `objective` is the cost
+that it lowers. Equation and section numbers are those of the Japanese paper.
 """
 
 from tfpaper.hpss._decompose import decompose
 from tfpaper.hpss._entry import Separation, separate
-from tfpaper.hpss._recursion import Solution, minimize, objective
+from tfpaper.hpss._objective import objective
+from tfpaper.hpss._recursion import Solution, minimize
 
 __all__ = ["Separation", "Solution", "decompose", "minimize", "objective", "separate"]
