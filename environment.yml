@@ -12,6 +12,7 @@ dependencies:
   - ipywidgets>=8.1
   - jupyter_client>=8
   - jupyterlab>=4.2
+  - lazy_loader>=0.4
   - librosa>=0.11,<2
   - llvmlite>=0.44
   - matplotlib>=3.9

@@ -5,11 +5,13 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
 import pytest
 from filelock import FileLock, Timeout
+from numba.core.caching import IndexDataCacheFile
 from numba.extending import overload
 
-from tfpaper import _compile_lock
+from tfpaper import _compile_lock, _jit
 
 SOLVE = """
 import numpy as np, tfpaper
@@ -49,7 +51,8 @@ def test_only_librosa_takes_turns_to_compile(lock):
 
 
 def test_a_suspended_holder_is_waited_for_once(lock, monkeypatch):
-    waits, acquire = [], FileLock.acquire
+    waits = []
+    acquire = FileLock.acquire
 
     def impatient(self, timeout=None):
         waits.append(timeout)
@@ -67,6 +70,8 @@ def test_a_suspended_holder_is_waited_for_once(lock, monkeypatch):
 def test_forked_children_compile():
     code = """
 import multiprocessing, numba, numpy as np, tfpaper.hpss
+from tfpaper import _compile_lock
+_compile_lock.install()
 def work(n):
     tfpaper.hpss.minimize(np.eye(4), n_iter=1)
     return eval("f(n)", {"__name__": "librosa.util", "f": numba.njit(lambda n: n + 1), "n": n})
@@ -88,8 +93,65 @@ def test_an_edit_to_an_inlined_file_is_compiled(tmp_path):
     assert list(tmp_path.rglob("*.nbc"))
 
 
+def output_of(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=os.environ | environment, text=True)
+
+
+def test_the_algorithms_do_not_install_the_lock():
+    code = """
+import sys
+from tfpaper import convex, dereverb, hpss, periodic, phase
+print("tfpaper._compile_lock" in sys.modules, "librosa" in sys.modules)
+"""
+    assert output_of(code) == "False False\n"
+
+
+def test_solvers_run_as_plain_python_when_compiling_is_switched_off(tmp_path):
+    code = """
+import sys
+import numpy as np
+from tfpaper import convex, dereverb, hpss, periodic, phase, transforms
+y = np.random.default_rng(0).standard_normal(200)
+stft = transforms.STFT(16)
+magnitude = abs(stft.forward(y))
+np.savez(
+    sys.argv[1],
+    convex=convex.analyze(y, stft=stft, n_iter=3).x,
+    hpss=hpss.minimize(magnitude, n_iter=3).harmonic,
+    phase=phase.recover(magnitude, stft, n_iter=3).y,
+)
+"""
+    for disabled in "0", "1":
+        command = [sys.executable, "-c", code, tmp_path / disabled]
+        subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": disabled}, check=True)
+    with np.load(tmp_path / "0.npz") as compiled, np.load(tmp_path / "1.npz") as plain:
+        for name in compiled:
+            np.testing.assert_allclose(plain[name], compiled[name], atol=1e-4, err_msg=name)
+
+
+@pytest.mark.parametrize("name", ["_source_stamp", "_data_name_pattern"])
+def test_a_numba_with_other_private_names_costs_only_the_cache(name, monkeypatch):
+    def double(x):
+        return 2 * x
+
+    assert _jit.kernel(double).stats.cache_path is not None
+
+    original = IndexDataCacheFile.__init__
+
+    def with_a_renamed_attribute(self, *arguments, **options):
+        original(self, *arguments, **options)
+        vars(self)["renamed"] = vars(self).pop(name)
+
+    monkeypatch.setattr(IndexDataCacheFile, "__init__", with_a_renamed_attribute)
+    compiled = _jit.kernel(double)
+    assert compiled.stats.cache_path is None
+    assert compiled(21) == 42
+
+
 def solve(n_processes, **environment):
-    command, environment = [sys.executable, "-c", SOLVE], os.environ | environment
+    command = [sys.executable, "-c", SOLVE]
+    environment = os.environ | environment
     processes = [
         subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
         for _ in range(n_processes)

@@ -1,33 +1,34 @@
 """A companion to five papers on time-frequency audio processing.
 
+Each paper has a module of its own: `convex`, `hpss`, `phase`, `dereverb` and `periodic`. They take
+arrays and return arrays. Beside them, `transforms` has the STFT, the constant-Q transform and the
+wavelet transform, `audio` reads and writes files, `datasets` has sounds to try, and `metrics`
+scores a result.
+
 Submodules load on first use, so ``import tfpaper`` is instant.
 """
 
-from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING
 
-from tfpaper._threads import use_threads
+import lazy_loader
 
-__version__ = "0.1.0"
-__all__ = [
-    "audio",
-    "convex",
-    "datasets",
-    "dereverb",
-    "hpss",
-    "metrics",
-    "periodic",
-    "phase",
-    "transforms",
-    "use_threads",
-]
+__version__ = "0.2.0"
 
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submodules=[
+        "audio",
+        "convex",
+        "datasets",
+        "dereverb",
+        "hpss",
+        "metrics",
+        "periodic",
+        "phase",
+        "transforms",
+    ],
+    submod_attrs={"_threads": ["use_threads"]},
+)
 
-def __getattr__(name: str) -> ModuleType:
-    if name in __all__:
-        return import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+if TYPE_CHECKING:  # editors and type checkers do not run the call above
+    from tfpaper._threads import use_threads as use_threads

@@ -11,22 +11,37 @@ Progress = Callable[[float], object]
 
 
 def blocks(length: int, size: int, margin: int, hop: int) -> Iterator[tuple[slice, np.ndarray]]:
-    """Stretches of about `size` samples at most, each with weights that add up to one overall.
+    """Cut `length` samples into overlapping stretches, and yield each with its weights.
 
-    A stretch starts on a multiple of `hop`. Where it meets another it has `margin` samples of
-    weight zero, in which the effects of the cut die away, and then a cross-fade.
+    Process each stretch alone, multiply the result by its weights, and add them all up: at every
+    sample the weights add up to one. The signal is first shared out evenly, about `size` samples
+    at most to a stretch. Where two shares meet, each stretch runs on through a cross-fade, and then
+    through `margin` samples of weight zero, in which the effects of the cut die away::
+
+        weight 1         ____________________
+                        /                    \\
+        weight 0 ______/                      \\______
+                 margin |<--- its share ---->| margin
+
+    A stretch starts on a multiple of `hop`, so that its frames are frames of the whole signal.
     """
-    count = math.ceil(length / max(size, 4 * margin))
-    half = min(4 * hop, margin)
-    for start, stop in pairwise(length * i // count for i in range(count + 1)):
-        first, last = max(start - half - margin, 0) // hop * hop, min(stop + half + margin, length)
+    # With shares much shorter than the margins, most of the work would be thrown away.
+    n_blocks = math.ceil(length / max(size, 4 * margin))
+    borders = [length * index // n_blocks for index in range(n_blocks + 1)]
+    half_fade = min(4 * hop, margin)
+
+    for start, stop in pairwise(borders):
+        first = max(start - half_fade - margin, 0)
+        first -= first % hop
+        last = min(stop + half_fade + margin, length)
+
         weights = np.ones(last - first, np.float32)
-        if start:
-            n = np.arange(first, start + half)
-            weights[: len(n)] = np.interp(n, [start - half, start + half], [0, 1])
+        if start > 0:
+            head = np.arange(first, start + half_fade)
+            weights[: len(head)] = np.interp(head, [start - half_fade, start + half_fade], [0, 1])
         if stop < length:
-            n = np.arange(stop - half, last)
-            weights[-len(n) :] = np.interp(n, [stop - half, stop + half], [1, 0])
+            tail = np.arange(stop - half_fade, last)
+            weights[-len(tail) :] = np.interp(tail, [stop - half_fade, stop + half_fade], [1, 0])
         yield slice(first, last), weights
 
 
@@ -34,11 +49,16 @@ class Tally:
     """Counts work from any thread, and tells `progress` what share of `total` is done."""
 
     def __init__(self, progress: Progress | None, total: float) -> None:
-        self._progress, self._total, self._done = progress, total, 0.0
+        self._progress = progress
+        self._total = total
+        self._done = 0.0
         self._lock = threading.Lock()
 
     def add(self, amount: float) -> None:
-        if self._progress is not None:
-            with self._lock:
-                self._done += amount
-                self._progress(min(self._done / self._total, 1.0))
+        """Count `amount` more work as done."""
+        if self._progress is None:
+            return
+        # Reporting inside the lock keeps the reported share from ever going back.
+        with self._lock:
+            self._done += amount
+            self._progress(min(self._done / self._total, 1.0))

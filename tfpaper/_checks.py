@@ -1,4 +1,8 @@
-"""Checks on arguments, shared so that the same mistake gets the same message everywhere."""
+"""Checks on arguments, shared so that the same mistake gets the same message everywhere.
+
+Most return the value in the form that the caller should go on with, and their docstrings describe
+that value. All raise ValueError, with the argument's `name` in the message.
+"""
 
 import math
 from collections.abc import Iterable
@@ -21,18 +25,19 @@ def floats(values: ArrayLike, name: str) -> np.ndarray:
         raise ValueError(f"{name} must be an array of numbers, not {type(values).__name__}")
     if array.size == 0:
         raise ValueError(f"{name} is empty")
-    single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
-    return finite(array.astype(np.float32 if single else np.float64, copy=False), name)
+    single_precision = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+    dtype = np.float32 if single_precision else np.float64
+    return finite(array.astype(dtype, copy=False), name)
 
 
 def finite(array: np.ndarray, name: str) -> np.ndarray:
     """The array, if it holds no NaN or infinity."""
     good = np.isfinite(array)
     if not good.all():
-        first = ", ".join(str(i) for i in np.unravel_index(good.argmin(), good.shape))
-        raise ValueError(
-            f"{name} holds {good.size - good.sum()} NaN or infinite values, the first at [{first}]"
-        )
+        n_bad = good.size - good.sum()
+        position = np.unravel_index(good.argmin(), good.shape)
+        first = ", ".join(str(index) for index in position)
+        raise ValueError(f"{name} holds {n_bad} NaN or infinite values, the first at [{first}]")
     return array
 
 
@@ -44,21 +49,33 @@ def signal(
     min_length: int = 1,
     needs: str = "the window",
 ) -> np.ndarray:
-    """A finite waveform of shape ``(..., sample)``; `needs` names what sets `min_length`."""
+    """A finite waveform of shape ``(..., sample)``, or ``(sample,)`` if `mono`.
+
+    `needs` names what sets `min_length`, for the message.
+    """
     y = floats(y, name)
     if y.ndim == 0:
         raise ValueError(f"{name} must be an array of samples, not one number")
-    if y.ndim > 1 and y.shape[-1] <= _CHANNELS < y.shape[-2] and min_length == 1:
+    length = y.shape[-1]
+
+    # Many readers of audio return (sample, channel). Where there is a minimum length, the check on
+    # it below catches that mistake. Otherwise only the shape gives it away.
+    channels_last = y.ndim > 1 and length <= _CHANNELS < y.shape[-2]
+    if channels_last and min_length == 1:
         raise ValueError(f"{name} has shape {y.shape}: time must be the last axis")
-    if mono and y.size == y.shape[-1]:
-        y = y.reshape(-1)
-    elif mono:
-        raise ValueError(f"{name} must be one channel, but has shape {y.shape}: downmix it first")
-    if y.shape[-1] < min_length:
-        hint = "; time must be the last axis" if y.ndim > 1 and y.shape[0] > y.shape[-1] else ""
-        raise ValueError(
-            f"{name} is too short: {y.shape[-1]} samples, but {needs} needs {min_length}{hint}"
-        )
+
+    if mono:
+        if y.size != length:
+            raise ValueError(
+                f"{name} must be one channel, but has shape {y.shape}: downmix it first"
+            )
+        y = y.reshape(length)
+
+    if length < min_length:
+        message = f"{name} is too short: {length} samples, but {needs} needs {min_length}"
+        if y.ndim > 1 and y.shape[0] > length:
+            message += "; time must be the last axis"
+        raise ValueError(message)
     return y
 
 
@@ -81,7 +98,11 @@ def magnitude(M: ArrayLike, *, name: str = "magnitude", n_rows: int | None = Non
     M = floats(M, name)
     if M.min() < 0:
         raise ValueError(f"{name} has negative values: pass a linear magnitude, not decibels")
-    return rows(M, n_rows or (M.shape[-2] if M.ndim > 1 else 0), name)
+    if M.ndim < 2:
+        raise ValueError(f"{name} must have shape (frequency, time), not {M.shape}")
+    if n_rows:
+        rows(M, n_rows, name)
+    return M
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
@@ -116,8 +137,8 @@ def number(
     x = float(value)
     if not (above < x < below and at_least <= x <= at_most):
         bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
-        wanted = " and ".join(f"{word} {b:g}" for word, b in bounds.items() if math.isfinite(b))
-        raise ValueError(f"{name} must be {wanted}, not {x:g}")
+        wanted = [f"{words} {bound:g}" for words, bound in bounds.items() if math.isfinite(bound)]
+        raise ValueError(f"{name} must be {' and '.join(wanted)}, not {x:g}")
     return x
 
 
@@ -131,7 +152,8 @@ def integer(name: str, value: object, *, at_least: int = 1, at_most: float = mat
 
 def unused(context: str, **options: object) -> None:
     """Refuse options that were given (are not None) but mean nothing in this `context`."""
-    if given := [name for name, value in options.items() if value is not None]:
+    given = [name for name, value in options.items() if value is not None]
+    if given:
         raise ValueError(f"{' and '.join(given)} would have no effect with {context}")
 
 

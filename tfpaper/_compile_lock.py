@@ -1,12 +1,20 @@
-"""Make processes take turns to compile librosa's functions.
+"""Make notebooks that run side by side take turns to compile librosa's functions.
 
-Two processes that write one of them to numba's cache at once can leave an index that points at the
-wrong machine code, which crashes every later run. Our own kernels need no lock: see `_jit`.
+librosa keeps its compiled functions in numba's cache on disk. Two processes that fill that cache at
+once can damage it for good, so that every later run crashes. It happens in two ways:
+
+- Both take the same number for a new file, and the index then points at the wrong machine code.
+- A generalised ufunc is stored as two entries, a loop and its wrapper, which fit each other only if
+  one process wrote both.
+
+Unique file names, which `_jit` gives our own kernels, would prevent the first but not the second.
+Hence a lock. Only the notebooks' tools install it: the algorithms never call librosa, and
+importing them changes nothing about how a program's other functions are compiled.
 """
 
+import inspect
 import threading
 import traceback
-from contextlib import suppress
 from functools import cache
 
 from filelock import FileLock, Timeout
@@ -15,31 +23,55 @@ from numba.core import event
 from tfpaper._paths import lock_file
 
 
-class _TakeTurns(event.Listener):
-    """Numba's lock is re-entrant, so each thread takes the file lock at its outermost level."""
-
-    patience = 30  # seconds; a holder that outlasts it is suspended, and is not waited for again
-    _thread = threading.local()
-
-    def on_start(self, _: event.Event) -> None:
-        held = vars(self._thread).setdefault("held", [])
-        callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
-        lock = None
-        if not held and any(name.startswith("librosa.") for name in callers):
-            with suppress(OSError):  # a file system without locks
-                lock = FileLock(lock_file("compile"))  # a new one, since none survives a fork
-                try:
-                    lock.acquire(self.patience)
-                except Timeout:
-                    self.patience = 0
-        held.append(lock)
-
-    def on_end(self, _: event.Event) -> None:
-        if (held := vars(self._thread).get("held")) and (lock := held.pop()):
-            lock.release()
-
-
 @cache
 def install() -> None:
-    """Apply the lock in this process from now on."""
+    """Apply the lock in this process from now on. Further calls do nothing."""
     event.register("numba:compiler_lock", _TakeTurns())
+
+
+class _TakeTurns(event.Listener):
+    """Holds a file lock for as long as numba compiles, loads or stores a function of librosa's."""
+
+    def __init__(self) -> None:
+        self._patience = 30  # seconds
+        self._thread = _ThreadState()
+
+    def on_start(self, _: event.Event) -> None:
+        # Compiling a function compiles those that it calls. Only the outermost takes the lock.
+        if self._thread.depth == 0 and _called_from_librosa():
+            self._thread.lock = self._wait_for_turn()
+        self._thread.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        # The listener may have been installed in the middle of a compilation.
+        self._thread.depth = max(self._thread.depth - 1, 0)
+        if self._thread.depth == 0 and self._thread.lock is not None:
+            self._thread.lock.release()
+            self._thread.lock = None
+
+    def _wait_for_turn(self) -> FileLock | None:
+        """The lock, now held, or None if we must go on without it."""
+        try:
+            lock = FileLock(lock_file("compile"))  # a new one each time: none survives a fork
+            lock.acquire(self._patience)
+        except Timeout:
+            # No function takes so long to compile, so the holder is suspended. Wait only once.
+            self._patience = 0
+            return None
+        except OSError:  # a file system without locks
+            return None
+        return lock
+
+
+class _ThreadState(threading.local):
+    """How many compilations this thread is inside, and the lock that it holds for them."""
+
+    depth = 0
+    lock: FileLock | None = None
+
+
+def _called_from_librosa() -> bool:
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_globals.get("__name__", "").startswith("librosa."):
+            return True
+    return False

@@ -1,4 +1,9 @@
-"""How the inner loops are compiled."""
+"""How the inner loops are compiled.
+
+numba turns a Python function into machine code when it is first called. A `kernel` is a loop that
+Python calls, and an `inline` function is a step that kernels share. With ``NUMBA_DISABLE_JIT=1`` in
+the environment both stay ordinary Python functions: very slow, but open to a debugger.
+"""
 
 import hashlib
 import platform
@@ -13,39 +18,32 @@ import numba.extending
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from tfpaper import _compile_lock
-
-_compile_lock.install()
-
-# Reordering lets sums vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
+    # Other threads may run meanwhile, which is how the solvers use several cores.
     "nogil": True,
+    # Division by zero gives infinity, as in NumPy, instead of a test before every division.
     "error_model": "numpy",
+    # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    # Nothing calls a kernel from C, so that entry point need not be compiled.
     "no_cfunc_wrapper": True,
 }
-_X86 = platform.machine().lower() in {"x86_64", "amd64"}
-_FLUSH_TO_ZERO = 0x8040  # the FTZ and DAZ bits of the MXCSR register
+
+# Makes a function that writes LLVM's instructions itself. It is untyped because kernels call such a
+# function without its first argument.
+intrinsic: Any = numba.extending.intrinsic
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function on first call, and cache it on disk where a folder is writable."""
+    """Compile a function on its first call, and keep the result on disk where that is safe."""
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # numba found nowhere to write
+        _make_cache_safe(compiled, Path(function.__code__.co_filename).parent)
+    except (RuntimeError, AttributeError):
+        # RuntimeError: numba found no folder to write to. AttributeError: compiling is switched
+        # off, or this numba keeps its cache in another way. Either costs the cache and no more.
         return numba.njit(**_OPTIONS)(function)
-    index = compiled._cache._cache_file
-    # Numba watches only the kernel's own file, and not those whose functions it inlines.
-    index._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
-    # It also numbers its files, so processes that compile at once can overwrite each other's.
-    index._data_name = lambda _: index._data_name_pattern.format(number=uuid.uuid4().time_low)
     return compiled
-
-
-@cache
-def _stamp(folder: Path) -> bytes:
-    files = [Path(__file__), *sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -53,44 +51,97 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
-def _mxcsr(builder: Any, instruction: str, slot: Any) -> None:
+def _make_cache_safe(compiled: Any, folder: Path) -> None:
+    """Mend two weaknesses of numba's cache for one kernel, whose source lies in `folder`.
+
+    numba has no public way to do so. AttributeError says that its private names have changed.
+    """
+    index = compiled._cache._cache_file
+    for name in ("_source_stamp", "_data_name", "_data_name_pattern"):
+        # Assigning to a name that numba no longer reads would succeed, and mend nothing.
+        if not hasattr(index, name):
+            raise AttributeError(name)
+
+    # numba watches only the kernel's own file, and not those whose functions it inlines.
+    index._source_stamp = _hash_of_sources(folder)
+
+    # It also numbers its files 1, 2, 3, so processes that compile at once overwrite each other's.
+    def unique_name(_number: int) -> str:
+        return index._data_name_pattern.format(number=uuid.uuid4().time_low)
+
+    index._data_name = unique_name
+
+
+@cache
+def _hash_of_sources(folder: Path) -> bytes:
+    """Changes whenever this file does, or any Python file in `folder`."""
+    digest = hashlib.sha256()
+    for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
+        digest.update(path.read_bytes())
+    return digest.digest()
+
+
+# Denormals are the floats nearest to zero: below 1e-38 in single precision. Decaying tails reach
+# them, and x86 arithmetic on them is many times slower. Two bits of that processor's MXCSR register
+# make it treat them as zero. Other processors are left alone. A kernel uses them like this:
+#
+#     state = flush_denormals()
+#     ...
+#     restore_denormals(state)
+#
+# Each intrinsic below returns its signature, and a function that writes its instructions.
+
+_X86 = platform.machine().lower() in {"x86_64", "amd64"}
+_FLUSH_TO_ZERO = 0x8040  # the bits FTZ, for results, and DAZ, for operands
+
+
+def _move_mxcsr(builder: Any, instruction: str, slot: Any) -> None:
+    """Write "stmxcsr", which copies the register to `slot`, or "ldmxcsr", which copies it back."""
     pointer = ir.IntType(8).as_pointer()
     signature = ir.FunctionType(ir.VoidType(), [pointer])
-    call = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.sse.{instruction}")
-    builder.call(call, [builder.bitcast(slot, pointer)])
+    move = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.sse.{instruction}")
+    builder.call(move, [builder.bitcast(slot, pointer)])
 
 
-intrinsic: Any = numba.extending.intrinsic  # untyped, since kernels omit the first argument
-
-
-@intrinsic
-def flush_denormals(typing_context: Any) -> Any:
-    """In a kernel: treat denormals as zero, and return the state for `restore_denormals`.
-
-    Decaying tails reach the denormal range, where x86 arithmetic is many times slower.
-    Other processors are left alone.
-    """
+def _flush_denormals(typing_context: Any) -> Any:
+    """In a kernel: treat denormals as zero, and return the state for `restore_denormals`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         slot = cgutils.alloca_once_value(builder, ir.IntType(32)(0))
         if not _X86:
             return builder.load(slot)
-        _mxcsr(builder, "stmxcsr", slot)
+        _move_mxcsr(builder, "stmxcsr", slot)
         state = builder.load(slot)
-        builder.store(builder.or_(state, ir.IntType(32)(_FLUSH_TO_ZERO)), slot)
-        _mxcsr(builder, "ldmxcsr", slot)
+        flushing = builder.or_(state, ir.IntType(32)(_FLUSH_TO_ZERO))
+        builder.store(flushing, slot)
+        _move_mxcsr(builder, "ldmxcsr", slot)
         return state
 
     return types.uint32(), build
 
 
-@intrinsic
-def restore_denormals(typing_context: Any, state: Any) -> Any:
+def _restore_denormals(typing_context: Any, state: Any) -> Any:
     """In a kernel: undo `flush_denormals`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         if _X86:
-            _mxcsr(builder, "ldmxcsr", cgutils.alloca_once_value(builder, arguments[0]))
+            slot = cgutils.alloca_once_value(builder, arguments[0])
+            _move_mxcsr(builder, "ldmxcsr", slot)
         return context.get_dummy_value()
 
     return types.none(types.uint32), build
+
+
+def _leave_denormals(state: int = 0) -> int:
+    """Stands in for both when nothing is compiled, since Python cannot call an intrinsic."""
+    return state
+
+
+flush_denormals: Any
+restore_denormals: Any
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    flush_denormals = _leave_denormals
+    restore_denormals = _leave_denormals
+else:
+    flush_denormals = intrinsic(_flush_denormals)
+    restore_denormals = intrinsic(_restore_denormals)

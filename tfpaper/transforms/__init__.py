@@ -1,22 +1,24 @@
-"""Linear time-frequency transforms.
+"""Linear time-frequency transforms, each with its exact adjoint.
 
-Each has ``forward(y)``, giving ``(..., frequency, time)``, and ``adjoint(X, length=n)``. The
-adjoint is exact for the inner product ``Re sum(weights[:, None] * X * conj(Y))``, where
-``weights`` is the transform's attribute of that name, or one where it has none.
+A transform S turns a signal into an array of shape ``(..., frequency, time)``, and
+``forward(y)`` applies it. Its adjoint Sᴴ is the conjugate transpose of S as a matrix, and
+``adjoint(X, length=n)`` applies that. The adjoint is not the inverse. It is what a gradient needs,
+since the gradient of ½‖Sy − X‖² is Sᴴ(Sy − X).
+
+"Exact" means that ⟨Sy, X⟩ = ⟨y, SᴴX⟩ up to rounding. The inner product of two transforms is
+``Re sum(weights[:, None] * X * conj(Y))``, where ``weights`` is the transform's attribute of that
+name, or one where it has none.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from tfpaper.transforms.cqt import CQT
-    from tfpaper.transforms.stft import STFT
-    from tfpaper.transforms.wavelet import Wavelet
+import lazy_loader
 
-__all__ = ["CQT", "STFT", "Wavelet"]
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"cqt": ["CQT"], "stft": ["STFT"], "wavelet": ["Wavelet"]}
+)
 
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(import_module(f"{__name__}.{name.lower()}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if TYPE_CHECKING:  # editors and type checkers do not run the call above
+    from tfpaper.transforms.cqt import CQT as CQT
+    from tfpaper.transforms.stft import STFT as STFT
+    from tfpaper.transforms.wavelet import Wavelet as Wavelet
