@@ -10,14 +10,16 @@ from tfpaper import datasets, phase
 from tfpaper.transforms import CQT, STFT, Wavelet
 
 METHODS = ["gla", "fgla", "admm", "sdca"]
-N, SMALL = 500, STFT(64, 32)
+N = 500
+SMALL = STFT(64, 32)
 M = abs(SMALL.forward(np.random.default_rng(1).standard_normal(N)))
 START = np.angle(SMALL.forward(np.random.default_rng(2).standard_normal(N)))
-LITERAL = (
-    reference.TwoSided(64, 32, N),
-    reference.mirror(M),
-    reference.mirror(M * np.exp(1j * START)),
-)
+# The same problem on the two-sided spectrum, for the literal reading.
+LITERAL = {
+    "op": reference.TwoSided(64, 32, N),
+    "M": reference.mirror(M),
+    "X": reference.mirror(M * np.exp(1j * START)),
+}
 
 
 def recover(**options):
@@ -26,15 +28,14 @@ def recover(**options):
 
 @pytest.mark.parametrize(("method", "momentum"), [("gla", 0), ("fgla", 0.99)])
 def test_gla_is_equation_1_and_librosa(method, momentum):
-    np.testing.assert_allclose(
-        recover(method=method).y, reference.gla(*LITERAL, 12, momentum), atol=1e-8
-    )
+    expected = reference.gla(**LITERAL, n_iter=12, momentum=momentum)
+    np.testing.assert_allclose(recover(method=method).y, expected, atol=1e-8)
     theirs = librosa.griffinlim(M, n_iter=12, hop_length=32, length=N, momentum=momentum, init=None)
     np.testing.assert_allclose(recover(method=method, initial_phase=0 * M).y, theirs, atol=1e-4)
 
 
 def test_admm_is_equation_5():
-    expected = reference.admm(*LITERAL, 12, 0.2)
+    expected = reference.admm(**LITERAL, n_iter=12, rho=0.2)
     np.testing.assert_allclose(recover(method="admm", rho=0.2).y, expected, atol=1e-8)
 
 
@@ -42,9 +43,11 @@ def test_admm_is_equation_5():
     ("partition", "blocks"), [("frequency", (1, 33)), ("frame", (16, 1)), ("full", (16, 33))]
 )
 def test_sdca_is_equation_11(partition, blocks):
-    rng, options = np.random.default_rng(0), {"rho": 0.1, "eta": 70, "gamma": 0.9, "phi": 0.6}
+    rng = np.random.default_rng(0)
+    options = {"rho": 0.1, "eta": 70, "gamma": 0.9, "phi": 0.6}
     draws = [np.broadcast_to(rng.random(blocks, np.float32).T, M.shape) for _ in range(12)]
-    expected = reference.sdca(*LITERAL, [reference.mirror(d) < 0.6 for d in draws], **options)
+    choices = [reference.mirror(draw) < options["phi"] for draw in draws]
+    expected = reference.sdca(**LITERAL, choices=choices, **options)
     np.testing.assert_allclose(recover(partition=partition, **options).y, expected, atol=1e-8)
 
 
@@ -69,8 +72,12 @@ def test_sdca_needs_only_forward_and_adjoint():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_output_scales_with_input(method):
-    a, b = (phase.recover(c * M, SMALL, method=method, n_iter=5).y for c in (1, 1e-30))
-    np.testing.assert_allclose(a, 1e30 * b, atol=1e-8)
+    # In float32, where the squares of the faint magnitude would underflow to zero.
+    magnitude = M.astype(np.float32)
+    loud = phase.recover(magnitude, SMALL, method=method, n_iter=5).y
+    faint = phase.recover(2.0**-100 * magnitude, SMALL, method=method, n_iter=5).y
+    assert loud.std() > 0.5
+    np.testing.assert_allclose(2.0**100 * faint, loud, atol=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -94,7 +101,8 @@ def test_recovers_from_librosas_cqt():
 
 
 def test_recovers_from_a_wavelet_magnitude():
-    y, wavelet = tone(4000), Wavelet(sr=16000, fmin=150, fmax=2000, n_bins=100)
+    y = tone(4000)
+    wavelet = Wavelet(sr=16000, fmin=150, fmax=2000, n_bins=100)
     assert phase.recover(abs(wavelet.forward(y)), wavelet, length=len(y)).error < 10
 
 
@@ -111,7 +119,9 @@ def test_recovers_from_a_wavelet_magnitude():
         (M, {"method": "sdac"}, "gla, fgla, admm, sdca"),
         (M, {"method": "gla", "rho": 1}, "no effect"),
         (M, {"eta": 64}, "convergence condition"),
-        (M, {"phi": 0}, "phi"),
+        (M, {"phi": 0}, "phi must be above 0"),
+        (M, {"gamma": 2}, "gamma must be above 0 and below 2"),
+        (M, {"method": "fgla", "momentum": 1.5}, "momentum must be"),
         (M, {"partition": "rows"}, "frequency, frame, full"),
         (M, {"row_weights": [1]}, "33 positive"),
         (M, {"initial_phase": M.T}, "initial_phase"),
@@ -127,24 +137,104 @@ def test_damping_helps_on_a_masked_magnitude(method, rho):
     stft = STFT(1024, 512)
     full = abs(stft.forward(datasets.piano("bundled", duration=1.0).y))
     masked = full * (np.random.default_rng(0).random(full.shape) < 0.8)
-    default, damped = (phase.recover(masked, stft, method=method, rho=r) for r in (None, rho))
+    default = phase.recover(masked, stft, method=method)
+    damped = phase.recover(masked, stft, method=method, rho=rho)
     assert damped.error < 0.85 * default.error
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("length", "center"), [(26105, True), (26111, True), (26112, False)])
 def test_thinly_covered_ends_do_not_click(method, length, center):
-    y, stft = datasets.piano("bundled").y[8000:][:length], STFT(1024, 512, center=center)
+    stft = STFT(1024, 512, center=center)
+    y = datasets.piano("bundled").y[8000:][:length]
     y = 0.5 * y / abs(y).max()
     found = phase.recover(abs(stft.forward(y)), stft, method=method, length=length).y
-    assert abs(found).max() < 0.75
+    assert 0.25 < abs(found).max() < 0.75
 
 
 @pytest.mark.parametrize("method", ["gla", "fgla", "admm"])
 def test_a_true_phase_gives_the_signal_to_its_last_sample(method):
-    y, stft = np.random.default_rng(0).uniform(-0.5, 0.5, 26105), STFT(1024, 512)
+    stft = STFT(1024, 512)
+    y = np.random.default_rng(0).uniform(-0.5, 0.5, 26105)
     X = stft.forward(y)
     found = phase.recover(
         abs(X), stft, method=method, length=len(y), n_iter=5, initial_phase=np.angle(X)
     )
     np.testing.assert_allclose(found.y, y, atol=1e-6)
+
+
+def test_the_defaults_are_the_papers():
+    stft = STFT(1024, 512)
+    magnitude = abs(stft.forward(np.random.default_rng(0).standard_normal(4096)))
+    printed = {
+        "admm": {"rho": 0.08},
+        "sdca": {"gamma": 1, "rho": 0.01, "eta": 1.001 * 1024, "phi": 0.75},
+    }
+    for method, options in printed.items():
+        default = phase.recover(magnitude, stft, method=method, n_iter=5)
+        explicit = phase.recover(magnitude, stft, method=method, n_iter=5, **options)
+        np.testing.assert_allclose(default.y, explicit.y, atol=1e-10)
+
+
+def test_the_defaults_for_row_weights_yield_to_any_option():
+    weighted = SimpleNamespace(
+        forward=SMALL.forward, adjoint=SMALL.adjoint, row_weights=np.linspace(1, 2, 33)
+    )
+
+    def found(**options):
+        return phase.recover(M, weighted, n_iter=5, length=N, **options).y
+
+    np.testing.assert_array_equal(found(), found(gamma=1.5, phi=1))
+    np.testing.assert_array_equal(found(partition="frequency"), found(gamma=1, phi=0.75))
+
+
+def test_row_weights_equal_a_transform_with_scaled_rows():
+    gain = np.linspace(1, 2, 33)[:, None]
+    op = reference.TwoSided(64, 32, N)
+    scaled = SimpleNamespace(
+        S=lambda x: reference.mirror(gain) * op.S(x),
+        SH=lambda X: op.SH(reference.mirror(gain) * X),
+    )
+    options = {"rho": 0.03, "eta": 300, "gamma": 1, "phi": 1}
+    start = reference.mirror(gain * M * np.exp(1j * START))
+    expected = reference.sdca(scaled, abs(start), start, [True] * 12, **options)
+    found = recover(row_weights=gain[:, 0] ** 2, **options).y
+    np.testing.assert_allclose(found, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1.0])
+def test_the_estimated_norm_lies_just_above_the_true_one(scale):
+    matrix = scale * np.random.default_rng(0).standard_normal((300, 100))
+    transform = SimpleNamespace(
+        forward=lambda y: (matrix @ y).reshape(30, 10),
+        adjoint=lambda X, length: matrix.T @ X.real.ravel(),
+    )
+    true = np.linalg.norm(matrix, 2) ** 2
+    with pytest.raises(ValueError, match="convergence condition"):
+        phase.recover(np.ones((30, 10)), transform, eta=true)
+    assert phase.recover(np.ones((30, 10)), transform, eta=1.03 * true).error < 100
+
+
+def test_a_wrong_adjoint_is_named():
+    negated = SimpleNamespace(forward=lambda y: -SMALL.forward(y), adjoint=SMALL.adjoint)
+    with pytest.raises(ValueError, match="wrong sign"):
+        phase.recover(M, negated, length=N)
+    negated.norm_squared = SMALL.norm_squared  # with no estimate to make, only the run can tell
+    with pytest.raises(ValueError, match="diverged"):
+        phase.recover(M, negated, length=N)
+
+
+def test_the_seed_fixes_the_start_and_the_blocks():
+    for options in ({"initial_phase": None, "phi": 1}, {"initial_phase": START}):
+        first = recover(seed=1, **options).y
+        np.testing.assert_array_equal(recover(seed=1, **options).y, first)
+        assert abs(recover(seed=2, **options).y - first).max() > 0.1
+
+
+def test_error_by_hand():
+    magnitude = [[3.0], [4.0]]
+    X = [[0.0], [4.0j]]
+    assert phase.error(magnitude, X) == pytest.approx(100 * 3 / 5)
+    assert phase.error(magnitude, X, weights=[1, 4.5]) == pytest.approx(100 * 3 / 9)
+    assert phase.error([[0.0]], [[0.0]]) == 0
+    assert phase.error([[0.0]], [[1.0]]) == np.inf

@@ -1,31 +1,46 @@
-"""Nakatsu et al., line by line, on the two-sided spectrum with frames centred as in librosa."""
+"""Nakatsu et al., line by line, on the two-sided spectrum with frames centred as in librosa.
+
+Spectrograms are ``(frequency, time)``. `op` is a `TwoSided`, `M` the magnitude, and `X` the start:
+`M` with some phase. Each method returns a signal.
+"""
 
 import numpy as np
 
 
 class TwoSided:
+    """The unnormalised STFT of section 2.1, with a Hann window of `L` samples, on `n` samples."""
+
     def __init__(self, L, hop, n):
-        self.L, self.n = L, n
-        self.w = np.sin(np.pi * np.arange(L) / L)[:, None] ** 2
+        self.L = L
+        self.n = n
+        self.window = np.sin(np.pi * np.arange(L) / L)[:, None] ** 2
+        # Column j lists the samples of frame j, in the signal padded by L/2 at each end.
         self.index = np.arange(L)[:, None] + hop * np.arange(1 + n // hop)
 
     def S(self, x):
-        return np.fft.fft(self.w * np.pad(x, self.L // 2)[self.index], axis=0)
+        """The transform."""
+        padded = np.pad(x, self.L // 2)
+        return np.fft.fft(self.window * padded[self.index], axis=0)
 
     def SH(self, X):
-        x = np.zeros(self.n + self.L)
-        np.add.at(x, self.index, self.w * self.L * np.fft.ifft(X, axis=0).real)
-        return x[self.L // 2 : -self.L // 2]
+        """Its adjoint: the DFT's adjoint on each frame, the window again, and overlap-add."""
+        frames = self.window * self.L * np.fft.ifft(X, axis=0).real
+        padded = np.zeros(self.n + self.L)
+        np.add.at(padded, self.index, frames)
+        return padded[self.L // 2 : -self.L // 2]
 
     def inverse(self, X):
-        return self.SH(X) / self.SH(self.S(np.ones(self.n)))  # SᴴS is diagonal
+        """(SᴴS)⁻¹Sᴴ. SᴴS is diagonal, so applying it to ones gives its diagonal."""
+        return self.SH(X) / self.SH(self.S(np.ones(self.n)))
 
 
 def mirror(half):
+    """The two-sided spectrogram whose rows from 0 Hz to the Nyquist frequency are `half`."""
     return np.concatenate([half, half[-2:0:-1].conj()])
 
 
 def project(M, X):
+    """P_M: the magnitude `M` with the phase of `X`."""
     return M * np.exp(1j * np.angle(X))
 
 
@@ -34,12 +49,14 @@ def gla(op, M, X, n_iter, momentum=0.0):
     previous = 0
     for _ in range(n_iter):
         current = op.S(op.inverse(project(M, X)))
-        X, previous = current + momentum * (current - previous), current
+        X = current + momentum * (current - previous)
+        previous = current
     return op.inverse(project(M, X))
 
 
-def admm(op, M, Z, n_iter, rho):
+def admm(op, M, X, n_iter, rho):
     """Equation (5)."""
+    Z = X
     U = np.zeros_like(Z)
     for _ in range(n_iter):
         X = project(M, Z + U / rho)
@@ -49,8 +66,9 @@ def admm(op, M, Z, n_iter, rho):
 
 
 def sdca(op, M, X, choices, rho, eta, gamma, phi):
-    """Equation (11), with one mask of chosen entries for each iteration."""
-    x, U = op.SH(X) / eta, np.zeros_like(X)
+    """Equation (11). `choices` has one mask of the chosen entries for each iteration."""
+    x = op.SH(X) / eta
+    U = np.zeros_like(X)
     for chosen in choices:
         P = U + op.S(x - rho * op.SH(U)) / (rho * eta)
         new = np.where(chosen, (rho * eta * P - project(M, P)) / (rho * eta + 1), U)

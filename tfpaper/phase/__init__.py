@@ -1,9 +1,13 @@
 """Sound from a magnitude spectrogram, with or without an inverse transform.
 
-R. Nakatsu, D. Kitahara and A. Hirabayashi, "Non-Griffin-Lim type sound recovery from magnitude
-spectrogram". Equation numbers are that paper's.
+`recover` finds a waveform whose transform has a given magnitude, and returns a `Recovery`.
+`error` measures how far a spectrogram is from that magnitude.
+
+The method is from R. Nakatsu, D. Kitahara and A. Hirabayashi, "Non-Griffin-Lim type sound recovery
+from magnitude spectrogram" (in Japanese). Equation numbers are that paper's.
 """
 
-from tfpaper.phase._entry import Recovery, error, recover
+from tfpaper.phase._entry import Recovery, recover
+from tfpaper.phase._error import error
 
 __all__ = ["Recovery", "error", "recover"]

@@ -1,4 +1,7 @@
-"""A transform fixed to one signal length and precision, on ``(time, frequency)`` arrays."""
+"""A transform fixed to one signal length and precision, on ``(time, frequency)`` arrays.
+
+The recursions see a transform only through these classes, and call it S.
+"""
 
 from typing import Any
 
@@ -8,72 +11,108 @@ from tfpaper.transforms._frames import Framing
 from tfpaper.transforms.stft import STFT
 
 _LANCZOS_STEPS = 20
-_MARGIN = 1.02  # Lanczos approaches the norm from below
+_NORM_MARGIN = 1.02  # the estimate of ‖S‖² approaches it from below, and η must lie above
+_EXHAUSTED = 1e-5  # relative size below which a new Lanczos direction is only rounding
+_CONSISTENT = 1e-5  # relative distance within which an array counts as a signal's spectrogram
 
 
 class Operator:
-    """Any transform. `row_weights` scale each row's share of the inner product, so of (6)."""
+    """Any transform with ``forward`` and ``adjoint``.
+
+    `row_weights` weigh each frequency row in the inner product of spectrograms, and so in the
+    misfit (6). That changes the adjoint and the norm, and leaves `forward` as it is.
+    """
 
     def __init__(
-        self, transform: Any, length: int, dtype: np.dtype, row_weights: np.ndarray | None
+        self, transform: Any, length: int, dtype: np.dtype, row_weights: np.ndarray | None = None
     ) -> None:
-        self.transform, self.length, self.dtype = transform, length, dtype
-        self.complex = np.result_type(dtype, np.complex64)
+        self.transform = transform
+        self.length = length
+        self.dtype = dtype
+        self.complex_dtype = np.result_type(dtype, np.complex64)
         self.row_weights = None if row_weights is None else row_weights.astype(dtype)
 
     def forward(self, y: np.ndarray) -> np.ndarray:
-        """S, in a new array."""
-        return np.array(self.transform.forward(y).T, self.complex, order="C")
+        """Sy, in a new array that the kernels may overwrite."""
+        return np.array(self.transform.forward(y).T, self.complex_dtype, order="C")
 
     def adjoint(self, X: np.ndarray) -> np.ndarray:
-        """Sᴴ."""
-        X = X if self.row_weights is None else X * self.row_weights
+        """SᴴX, in a new array."""
+        if self.row_weights is not None:
+            X = X * self.row_weights
         return np.array(self.transform.adjoint(X.T, length=self.length), self.dtype)
 
     def inverse(self, X: np.ndarray) -> np.ndarray:
-        """(SᴴS)⁻¹Sᴴ."""
+        """(SᴴS)⁻¹SᴴX: the signal whose spectrogram is nearest to `X`."""
         return np.array(self.transform.inverse(X.T, length=self.length), self.dtype)
 
     def norm_squared(self) -> float:
-        """‖S‖²: the transform's own figure, or else a Lanczos estimate with a margin."""
+        """‖S‖²: the transform's own figure, or else an estimate with a margin."""
         if self.row_weights is None and hasattr(self.transform, "norm_squared"):
             return float(self.transform.norm_squared)
-        v = np.random.default_rng(0).standard_normal(self.length).astype(self.dtype)
-        v /= np.linalg.norm(v)
-        before, beta = np.zeros_like(v), 0.0
-        T = np.zeros((_LANCZOS_STEPS + 1, _LANCZOS_STEPS + 1))
-        for i in range(_LANCZOS_STEPS):
-            w = self.adjoint(self.forward(v)) - beta * before
-            T[i, i] = alpha = float(w @ v)
-            w -= alpha * v
-            beta = float(np.linalg.norm(w))
-            if beta <= 1e-5 * abs(alpha):
+        return _NORM_MARGIN * self._largest_eigenvalue()
+
+    def _largest_eigenvalue(self) -> float:
+        """Estimate the largest eigenvalue of SᴴS, which is ‖S‖², by Lanczos's iteration.
+
+        Each step applies SᴴS to the last direction, and takes what is new in the result as the
+        next. In the basis of these directions SᴴS is a small tridiagonal matrix, whose largest
+        eigenvalue is close to the one sought.
+
+        SciPy's ``eigsh`` does the same, but stores its basis, each vector as long as the signal.
+        That takes more memory than the recovery itself. Here two directions are enough.
+        """
+        direction = np.random.default_rng(0).standard_normal(self.length).astype(self.dtype)
+        direction /= np.linalg.norm(direction)
+        previous = np.zeros_like(direction)
+        below = 0.0
+        tridiagonal = np.zeros((_LANCZOS_STEPS + 1, _LANCZOS_STEPS + 1))
+        for step in range(_LANCZOS_STEPS):
+            new = self.adjoint(self.forward(direction)) - below * previous
+            diagonal = float(new @ direction)
+            new -= diagonal * direction
+            below = float(np.linalg.norm(new))
+            tridiagonal[step, step] = diagonal
+            if below <= _EXHAUSTED * abs(diagonal):
                 break
-            T[i + 1, i] = beta
-            before, v = v, w / beta
-        norm = float(np.linalg.eigvalsh(T)[-1])
-        if not norm > 0:
+            tridiagonal[step + 1, step] = below
+            previous = direction
+            direction = new / below
+
+        filled = tridiagonal[: step + 1, : step + 1]
+        largest = float(np.linalg.eigvalsh(filled)[-1])  # reads the lower triangle alone
+        if not largest > 0:
             raise ValueError("the transform's adjoint(forward(y)) is zero, or has the wrong sign")
-        return _MARGIN * norm
+        return largest
 
 
 class STFTOperator(Operator):
     """The STFT, with its checks and its window sum done once rather than at every iteration."""
 
     def __init__(self, stft: STFT, length: int, dtype: np.dtype) -> None:
-        super().__init__(stft, length, dtype, None)
+        super().__init__(stft, length, dtype)
         self.framing = Framing(stft, length, dtype)
-        self.exact: bool | None = None
+        self.start_was_consistent: bool | None = None  # known after the first `inverse`
 
     def forward(self, y: np.ndarray) -> np.ndarray:
+        """Sy, in a new array that the kernels may overwrite."""
         return self.framing.forward(y)
 
     def adjoint(self, X: np.ndarray) -> np.ndarray:
+        """SᴴX, in a new array."""
         return self.framing.adjoint(X)
 
     def inverse(self, X: np.ndarray) -> np.ndarray:
-        """With no click at the ends, and exact if the start was already a signal's spectrogram."""
+        """(SᴴS)⁻¹SᴴX, with no click at the ends.
+
+        Where the windows barely cover a sample, the inverse divides by nearly zero, and turns any
+        flaw in `X` into a click. So those samples are limited. A run that starts from a signal's
+        own spectrogram has no flaw to magnify, and is inverted exactly throughout.
+        """
         y = self.framing.inverse(X)
-        if self.exact is None:
-            self.exact = bool(np.linalg.norm(self.forward(y) - X) <= 1e-5 * np.linalg.norm(X))
-        return y if self.exact else self.framing.limit_ends(y)
+        if self.start_was_consistent is None:
+            distance = np.linalg.norm(self.forward(y) - X)
+            self.start_was_consistent = bool(distance <= _CONSISTENT * np.linalg.norm(X))
+        if self.start_was_consistent:
+            return y
+        return self.framing.limit_ends(y)
