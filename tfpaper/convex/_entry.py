@@ -214,7 +214,7 @@ def fixed_sigma(y: ArrayLike, sigma: ArrayLike, *, stft: STFT | None = None) -> 
     y : array_like
         One channel of audio.
     sigma : array_like
-        σ: positive numbers, in the shape ``(frequency, time)`` of ``stft.forward(y)``. Only their
+        Positive numbers σ, in the shape ``(frequency, time)`` of ``stft.forward(y)``. Only their
         ratios matter.
     stft : STFT, optional
         The transform. The default is the paper's, ``STFT(4096, 64, win_length=512)``.

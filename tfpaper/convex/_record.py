@@ -16,7 +16,7 @@ Callback = Callable[[int, np.ndarray], object]
 class Analysis:
     """A spectrogram that inverts to the signal, as `analyze` and `basis_pursuit` return it.
 
-    Attributes
+    Parameters
     ----------
     x : numpy.ndarray
         The complex coefficients, of shape ``(frequency, time)``. The transform's ``inverse`` turns
