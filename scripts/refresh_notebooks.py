@@ -1,21 +1,23 @@
 """Store each notebook's quick outputs in it, and its numbers in notebooks/expected/.
 
-Usage: python scripts/refresh_notebooks.py [NAME ...]
+Usage: python scripts/refresh_notebooks.py [NAME ...]    (default: all)
 """
 
-import json
 import os
 import sys
 import tempfile
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nbformat
 
+from tfpaper._paths import NOTEBOOKS
 from tfpaper.companion import _catalog
 from tfpaper.companion.cli import _runner
-from tfpaper.companion.results import _numbers, _store
+from tfpaper.companion.results import _expected
 
+# These have no parameters, and save no results.
+GUIDES = ("index", "primer")
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -32,32 +34,29 @@ def store_outputs(executed: Path, notebook: Path) -> None:
     nbformat.write(content, notebook)
 
 
-def store_numbers(folder: Path, path: Path) -> None:
-    """Write the digests with one series a line, so that a diff shows which moved."""
-    results = _store.read_results(folder)
-    blocks = []
-    for item in _store.items(results):
-        series = _numbers.digest(folder, item).items()
-        lines = [f"  {json.dumps(key, ensure_ascii=False)}: {json.dumps(v)}" for key, v in series]
-        blocks.append(f' "{item["files"][0]}": {{\n' + ",\n".join(lines) + "\n }")
-    path.write_text("{\n" + ",\n".join(blocks) + "\n}\n", encoding="utf-8")
-
-
 def refresh(name: str) -> None:
     notebook = _catalog.notebook_path(name)
-    if name == "index":
+    job = _runner.Job(name, out=str(NOTEBOOKS.parent / "figures" / "quick"))
+    if name in GUIDES:
         with tempfile.TemporaryDirectory() as scratch:
-            store_outputs(_runner.execute(notebook, {}, Path(scratch)), notebook)
+            executed = Path(scratch, notebook.name)
+            _runner.execute(_runner.load(job), {}, executed)
+            store_outputs(executed, notebook)
         return
-    target = notebook.parents[1] / "figures" / "quick" / name
-    _store.prepare(target)
-    target = _runner.run(name, {}, target)[0]
-    store_outputs(target / notebook.name, notebook)
-    store_numbers(target, notebook.parent / "expected" / f"{name}.json")
+    folder = _runner.run(job).folder
+    store_outputs(folder / notebook.name, notebook)
+    _expected.write(_expected.snapshot(folder), NOTEBOOKS / "expected" / f"{name}.json")
+
+
+def main(names: list[str]) -> str | None:
+    """Returns the errors, if there were any."""
+    os.environ["TFPAPER_CACHE"] = "off"
+    pool = ThreadPoolExecutor(2)
+    futures = {name: pool.submit(refresh, name) for name in names}
+    _runner.wait_or_kill(pool, list(futures.values()))
+    errors = [f"{name}: {job.exception()}" for name, job in futures.items() if job.exception()]
+    return "\n".join(errors) or None
 
 
 if __name__ == "__main__":
-    os.environ["TFPAPER_CACHE"] = "off"
-    calls = [partial(refresh, name) for name in sys.argv[1:] or ["index", *_catalog.PAPERS]]
-    errors = [str(job.exception()) for job in _runner.in_threads(calls, 2) if job.exception()]
-    sys.exit("\n".join(errors) or None)
+    sys.exit(main(sys.argv[1:] or [*GUIDES, *_catalog.PAPERS]))

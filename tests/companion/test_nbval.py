@@ -22,7 +22,10 @@ def test_nbval_passes_a_fresh_notebook_and_fails_a_wrong_one(toy):
     for change, message in [
         (lambda c: c.update(outputs=[], execution_count=None), "is stripped or was not run"),
         (lambda c: c.update(source=c.source.replace("lam**2", "lam**2.1")), "behind curve moved"),
-        (lambda c: c.update(source=c.source.replace("(p.flag)", "(False)")), "not reproduced"),
+        (
+            lambda c: c.update(source=c.source.replace("(p.flag)", "(False)")),
+            "behind verdicts moved",
+        ),
         (
             lambda c: c.update(source=c.source.replace("np.sin(", "0 * np.sin(")),
             "behind beep moved",

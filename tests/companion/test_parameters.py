@@ -63,11 +63,22 @@ def test_bad_values_name_their_cause(given, message):
         resolve(DECLARED, given)
 
 
-def test_any_expression_works_and_an_edit_keeps_the_type():
-    declared = declare("hpss", "mu = 1 / 100\nreaches = list(range(1, 4))\nw = 2\nmine = 2")
-    values = resolve(declared, {"w": "0.5", "mine": "0.5"})
-    assert [values[key] for key in ("mu", "reaches", "w", "mine")] == [0.01, [1, 2, 3], 0.5, 0.5]
+def test_an_edit_keeps_the_type_and_the_bounds():
+    declared = declare("hpss", "mu = 1 / 100\nw = 2\nmine = 2\nother = 2**3")
+    values = resolve(declared, {"w": "0.5", "mine": "0.5", "other": "5"})
+    assert [values[key] for key in ("w", "mine", "other")] == [0.5, 0.5, 5]
+    assert declared.expressions == {"mu": "1 / 100", "other": "2 ** 3"}
     with pytest.raises(ValueError, match="mu must be above 0"):
         resolve(declared, {"mu": 0})
-    with pytest.raises(ValueError, match=r"parameters cell .*ZeroDivision"):
-        declare("hpss", "mu = 1 / 0")
+
+
+def test_reading_a_parameters_cell_runs_none_of_it(tmp_path):
+    marker = tmp_path / "ran"
+    declare("hpss", f"mu = open({str(marker)!r}, 'w').write('x')")
+    assert not marker.exists()
+
+
+def test_a_name_that_begins_with_a_tilde_is_ordinary(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~take1.wav").touch()
+    assert resolve(DECLARED, {"audio": "~take1.wav"})["audio"] == "~take1.wav"

@@ -10,7 +10,7 @@ import pytest
 
 from tfpaper import audio, companion
 from tfpaper.companion.cli import main
-from tfpaper.companion.results import _page, _store
+from tfpaper.companion.results import _html, _store
 from tfpaper.companion.results._compare import compare
 from tfpaper.companion.results._curves import curves
 
@@ -109,7 +109,8 @@ def test_a_run_of_format_1_is_still_read(tmp_path):
     released = Path(__file__).with_name("released")
     copy = shutil.copytree(released, tmp_path / "hpss")
     assert compare(released, copy)[0]
-    assert "J never rises" in _page.write_html(tmp_path, []).read_text("utf-8")
+    assert 'href="hpss.html"' in _html.write(tmp_path, []).read_text("utf-8")
+    assert "J never rises" in (tmp_path / "hpss.html").read_text("utf-8")
     table = pd.read_csv(copy / "held_out.csv")
     table.assign(**{"16 kHz": table["16 kHz"] + 1}).to_csv(copy / "held_out.csv", index=False)
     assert not compare(released, copy)[0]
@@ -138,7 +139,7 @@ def test_a_file_that_no_run_made_is_never_replaced(make, tmp_path, capsys, name)
 def test_a_page_of_the_users_own_is_kept(make):
     root = make("a").parent
     (root / "index.html").write_text("mine")
-    assert _page.write_html(root, []) == _page.write_html(root, []) == root / "index-1.html"
+    assert _html.write(root, []) == _html.write(root, []) == root / "index-1.html"
     assert (root / "index.html").read_text() == "mine"
 
 

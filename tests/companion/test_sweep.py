@@ -9,7 +9,7 @@ from distributed import LocalCluster
 
 import tfpaper
 from tfpaper import _threads
-from tfpaper.companion.notebook import _cache, _sweep
+from tfpaper.companion.notebook import _cache, _keys, _sources, _sweep
 from tfpaper.companion.notebook._sweep import sweep
 
 
@@ -58,29 +58,72 @@ def test_the_key_covers_code_globals_and_audio():
     edited[2500] = 0
 
     def key(source=source, gain=1, y=y, **others):
-        return _cache.key(in_notebook(source, gain=gain, **others), {"y": y})
+        return _keys.key(in_notebook(source, gain=gain, **others), {"y": y})
 
     assert key() == key("\n\n" + source, y=y.copy(), unrelated=3)
     keys = [key(), key(gain=2), key(y=edited), key(source.replace("return gain", "return -gain"))]
     assert len(set(keys)) == 4
 
 
-def test_an_edited_package_changes_the_key(toy):
-    code = "from tfpaper.companion.notebook import _cache; print(_cache.key(1))"
-    before = toy.python("-c", code)
-    assert before == toy.python("-c", code)
-    with (toy.root / "tfpaper" / "transforms" / "stft.py").open("a") as file:
-        file.write("EDITED = True\n")
-    assert before != toy.python("-c", code)
+def test_a_docstring_or_comment_in_a_notebook_leaves_the_key():
+    plain = "def trial(y):\n    return 2 * y"
+    explained = 'def trial(y):\n    """Twice."""\n    # Because.\n    return 2 * y'
+    keys = [_keys.key(in_notebook(text)) for text in (plain, explained, plain.replace("2", "3"))]
+    assert keys[0] == keys[1] != keys[2]
 
 
-def test_the_cache_is_unused_when_off_or_after_an_edit_under_a_live_kernel(monkeypatch, cache):
+@pytest.mark.parametrize(
+    ("file", "addition", "changes"),
+    [
+        ("hpss/_recursion.py", b"EDITED = True\n", True),
+        ("transforms/stft.py", b"EDITED = True\n", True),  # which hpss imports
+        ("hpss/_recursion.py", b'# A comment.\n"""And a docstring."""\n', False),
+        ("phase/_recursion.py", b"EDITED = True\n", False),
+        ("companion/run.py", b"EDITED = True\n", False),
+    ],
+)
+@pytest.mark.parametrize("use", ["hpss.separate(y)", "separate(y)"])
+def test_only_the_code_that_a_sweep_reaches_changes_its_key(
+    use, file, addition, changes, monkeypatch
+):
+    names = {"hpss": tfpaper.hpss, "separate": tfpaper.hpss.separate}
+    trial = in_notebook(f"def trial(y): return {use}", **names)
+    before = _keys.key(trial)
+    edited = _sources.LOADED | {file: _sources.LOADED[file] + addition}
+    monkeypatch.setattr(_sources, "on_disk", lambda: edited)
+    # While the kernel runs, no key can say which version of edited code it has loaded.
+    assert bool(_sweep._cache_paths(trial, [{"y": 1}])) != changes
+    monkeypatch.setattr(_sources, "LOADED", edited)
+    assert (_keys.key(trial) != before) == changes
+
+
+def test_the_cache_can_be_turned_off(monkeypatch, cache):
     assert _cache.folder() == cache
-    with monkeypatch.context() as patch:
-        patch.setattr(_cache, "LOADED_ALGORITHMS", "older")
-        assert _cache.folder() is None
     monkeypatch.setenv("TFPAPER_CACHE", "off")
     assert _cache.folder() is None
+
+
+def test_a_resumed_item_counts_the_time_that_it_once_took(cache, monkeypatch):
+    trial = in_notebook("def trial(): return 1")
+    monkeypatch.setattr(_sweep, "_seconds_elsewhere", {})
+    _cache.save(_sweep._cache_paths(trial, [{}])[0], {"value": 7, "seconds": 1e6})
+    assert sweep(trial, [{}], label="once") == sweep(trial, [{}], label="again") == [7]
+    assert round(_sweep.processor_time() / 1e6) == 1
+
+
+def test_a_cluster_with_no_worker_says_what_it_is_waiting_for(tmp_path, monkeypatch):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    said = []
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp", **options) as cluster:
+
+        def obey(text, **_):
+            said.append(text)
+            cluster.scale(1)
+
+        monkeypatch.setattr(_sweep, "print", obey, raising=False)
+        address = cluster.scheduler_address
+        assert sweep(pow, [{"base": 2, "exp": 3}], label="wait", scheduler=address) == [8]
+    assert said == [f"Waiting for a Dask worker: start one with `dask worker {address}`"]
 
 
 def test_parallel_items_get_one_core_each():

@@ -3,7 +3,7 @@
 import ast
 import json
 import tomllib
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,77 +17,118 @@ PAPERS = {
     "dereverb": "Blind dereverberation by weighted sparse matrix recovery",
     "periodic": "Quasi-periodic signals in the wavelet domain",
 }
-PROFILES = {"quick": "bundled", "paper": "recordings"}  # each with its default data
+# Each profile, with the data that it uses unless told otherwise.
+PROFILES = {"quick": "bundled", "paper": "recordings"}
+# The parameters that every notebook has, with their defaults.
 COMMON = {"profile": "quick", "data": "", "audio": "", "out": "", "jobs": 0, "scheduler": ""}
+# Stands for a default, such as `2**3`, that only running the notebook can tell.
+COMPUTED = Ellipsis
 
 
 @dataclass(frozen=True)
 class Declaration:
-    """A notebook's parameters: defaults, help, what each profile fills in, and types and bounds."""
+    """A notebook's parameters. Every mapping but `profiles` is by the parameter's name."""
 
     defaults: dict[str, Any]
-    help: dict[str, str]
-    profiles: dict[str, dict[str, Any]]
-    rules: dict[str, dict[str, Any]] = field(default_factory=dict)
+    help: dict[str, str]  # the comment on its line of the parameters cell
+    profiles: dict[str, dict[str, Any]]  # for each profile, the values that it fills in
+    rules: dict[str, dict[str, Any]] = field(default_factory=dict)  # its entry in the data file
+    expressions: dict[str, str] = field(default_factory=dict)  # its default, if that is computed
 
 
 def notebook_path(name: str) -> Path:
+    """Where the stored notebook is, unless a reader has renamed it."""
     return NOTEBOOKS / f"{name}.ipynb"
 
 
 def paper(name: str) -> dict[str, Any]:
-    """The paper's citation, parameters and claims."""
+    """The paper's data file: its citation, parameters, claims and captions."""
     path = NOTEBOOKS / "papers" / f"{name}.toml"
+    if not path.exists():
+        return {}
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig")) if path.exists() else {}
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except ValueError as error:
         raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
 
 
-def code_cells(name: str) -> list[tuple[str, list[str]]]:
-    """The source and tags of each code cell of the stored notebook."""
-    cells = json.loads(notebook_path(name).read_bytes())["cells"]
-    code = (cell for cell in cells if cell["cell_type"] == "code")
-    return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in code]
+def code_cells(name: str, tag: str = "") -> list[str]:
+    """The source of the stored notebook's code cells, or of those with this tag.
+
+    A notebook that has been renamed has none. Its data file still declares its parameters.
+    """
+    path = notebook_path(name)
+    if not path.exists():
+        return []
+    sources = []
+    for cell in json.loads(path.read_bytes())["cells"]:
+        wanted = not tag or tag in cell["metadata"].get("tags", [])
+        if cell["cell_type"] == "code" and wanted:
+            sources.append("".join(cell["source"]))
+    return sources
+
+
+def statements(source: str) -> list[ast.stmt]:
+    """The top-level statements of a cell; none if it is not valid Python."""
+    try:
+        return ast.parse(source).body
+    except (SyntaxError, ValueError):
+        return []
 
 
 def assignments(source: str) -> dict[str, ast.expr]:
-    """The ``name = value`` statements of a cell; none if it is not valid Python."""
-    found: dict[str, ast.expr] = {}
-    with suppress(SyntaxError):
-        for node in ast.parse(source).body:
-            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
-                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-                found |= {target.id: node.value} if isinstance(target, ast.Name) else {}
+    """The right-hand side of each ``name = value`` statement of a cell."""
+    found = {}
+    for statement in statements(source):
+        match statement:
+            case ast.Assign(targets=[ast.Name(id=name), *_], value=value):
+                found[name] = value
+            case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
+                found[name] = value
     return found
 
 
 def declare(
-    name: str, source: str = "", scope: dict[str, Any] | None = None, **profiles: Any
+    name: str, source: str = "", profiles: Mapping[str, Mapping[str, Any] | None] | None = None
 ) -> Declaration:
-    """The published parameters, changed by running the `source` of a parameters cell in `scope`."""
+    """The data file's parameters, with the changes and additions of a parameters cell.
+
+    The cell's `source` is read but never run. `profiles` adds to what each profile fills in.
+    """
     rules = {key: {"default": value} for key, value in COMMON.items()}
     rules |= paper(name).get("parameters", {})
-    scope, lines, nodes = dict(scope or {}), source.splitlines(), assignments(source)
-    try:
-        exec(source, scope)
-    except Exception as error:
-        raise ValueError(f"the parameters cell of {name} fails: {error!r}") from None
-    return Declaration(
-        {key: rule.get("default") for key, rule in rules.items()} | {k: scope[k] for k in nodes},
-        {key: lines[node.lineno - 1].partition("  # ")[2] for key, node in nodes.items()},
-        {
-            profile: {key: rule[profile] for key, rule in rules.items() if profile in rule}
-            | dict(profiles.get(profile) or {})
-            for profile in PROFILES
-        },
-        rules,
-    )
+    defaults = {key: rule.get("default") for key, rule in rules.items()}
+
+    lines = source.splitlines()
+    comments = {}
+    expressions = {}
+    for key, node in assignments(source).items():
+        comments[key] = lines[node.lineno - 1].partition("  # ")[2]
+        try:
+            defaults[key] = ast.literal_eval(node)
+        except (ValueError, TypeError):
+            expressions[key] = ast.unparse(node)
+            defaults.setdefault(key, COMPUTED)
+
+    filled = {}
+    for profile in PROFILES:
+        filled[profile] = {key: rule[profile] for key, rule in rules.items() if profile in rule}
+        filled[profile].update((profiles or {}).get(profile) or {})
+    return Declaration(defaults, comments, filled, rules, expressions)
+
+
+def stored_parameters(name: str) -> str:
+    """The source of the stored notebook's parameters cell."""
+    return "\n".join(code_cells(name, "parameters"))
 
 
 def declaration(name: str) -> Declaration:
-    """The parameters of the stored notebook, with any profiles that it gives to `start`."""
-    cells = code_cells(name)
-    call = next(assignments(source)["run"] for source, _ in cells if "companion.start(" in source)
-    profiles = {k.arg: ast.literal_eval(k.value) for k in getattr(call, "keywords", [])}
-    return declare(name, next(source for source, tags in cells if "parameters" in tags), **profiles)
+    """The parameters of the stored notebook, with any profiles that it passes to `start`."""
+    profiles = {}
+    for source in code_cells(name):
+        call = assignments(source).get("run")
+        if isinstance(call, ast.Call) and "companion.start(" in source:
+            for keyword in call.keywords:
+                if keyword.arg in PROFILES:
+                    profiles[keyword.arg] = ast.literal_eval(keyword.value)
+    return declare(name, stored_parameters(name), profiles)

@@ -1,12 +1,10 @@
-"""One execution of a notebook: its parameters, and the results it gathers."""
+"""One execution of a notebook: its parameters, and the results that it gathers."""
 
-import json
 import os
 import platform
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,23 +13,21 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that its threads can be limited)
-from IPython.display import display
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import tfpaper
 from tfpaper import _checks, _compile_lock, audio
 from tfpaper._paths import PUBLISHED
-from tfpaper.companion import _catalog
+from tfpaper.companion import _catalog, _entries
 from tfpaper.companion._parameters import EXECUTION, require, resolve
-from tfpaper.companion.notebook import _cache, _display, _plots, _sweep
-from tfpaper.companion.notebook._cells import cells
-from tfpaper.companion.results import _claims, _intervals, _numbers, _store
+from tfpaper.companion.notebook import _cells, _display, _keys, _plots, _sources, _sweep, _verdicts
+from tfpaper.companion.results import _claims, _intervals, _numbers, _scores, _store
 from tfpaper.companion.results._curves import curves
 
 Clips = TypeVar("Clips")
-_DETAILS = {"title": "", "caption": "", "paper": "", "timing": False, "rtol": 0.002, "atol": 1e-9}
 _THREADS_AT_START = os.environ.get("TFPAPER_THREADS", "")
+_NAMED_INPUTS = 5  # more files than this from one source are counted, and not listed
 
 
 def start(
@@ -41,76 +37,160 @@ def start(
     quick: Mapping[str, Any] | None = None,
     paper: Mapping[str, Any] | None = None,
 ) -> "Run":
-    """Check the parameters in `namespace`, the notebook's ``globals()``, and begin a run.
+    """Check a notebook's parameters, and begin a run.
 
-    Types, bounds and profiles come from ``notebooks/papers/NAME.toml``. `quick` and `paper` add to
-    each profile's values for the parameters that were left at None.
+    Types, bounds and each profile's values come from ``notebooks/papers/NAME.toml``.
+
+    Parameters
+    ----------
+    name : str
+        The paper, such as "hpss". The notebook's file may have any name.
+    namespace : mapping
+        The notebook's ``globals()``, which hold the values of its parameters cell.
+    quick, paper : mapping, optional
+        More values for each profile to give the parameters that were left at None.
+
+    Returns
+    -------
+    Run
+        The run, whose ``parameters`` hold the checked values.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is unknown, of the wrong type or out of bounds.
+
+    Examples
+    --------
+    >>> from tfpaper import companion
+    >>> run = companion.start("hpss", {"mu": "1e-3"})
+    >>> run.parameters.mu
+    0.001
     """
-    history, injected = list(namespace.get("In", []))[:-1], {}
-    if history and history[-1].startswith("# Parameters\n"):  # papermill's cell
-        injected = _catalog.assignments(history.pop())
-    stored = (source for source, tags in _catalog.code_cells(name) if "parameters" in tags)
-    typed = (s for s in history[::-1] if {"profile", "out"} <= _catalog.assignments(s).keys())
-    source = next(typed, "") or next(stored)  # nbval keeps no history
-    declared = _catalog.declare(name, source, dict(namespace), quick=quick, paper=paper)
-    keys = (*declared.defaults, *(key for key in injected if not key.startswith("PAPERMILL_")))
-    given = {key: namespace[key] for key in keys if key in namespace}
-    values = resolve(declared, given)
-    cells().begin(given, values)
-    return Run(name, values)
+    # Only the text of a cell tells which names are parameters: papermill accepts a misspelt one,
+    # and a reader may have added one. nbval keeps no history, but it runs the stored notebook.
+    history = list(namespace.get("In", []))[:-1]
+    typed_cells = [source for source in history if _cells.is_parameters_cell(source)]
+    keys = []
+    if history and _cells.is_injected(history[-1]):
+        typed_cells = [source for source in typed_cells if source != history[-1]]
+        keys = [key for key in _catalog.assignments(history[-1]) if "PAPERMILL_" not in key]
+    source = typed_cells[-1] if typed_cells else _catalog.stored_parameters(name)
+    declared = _catalog.declare(name, source, {"quick": quick, "paper": paper})
+
+    given = {key: namespace[key] for key in (*declared.defaults, *keys) if key in namespace}
+    for key, value in sorted(_cells.cells().borrowed(namespace).items()):
+        # A number or a list might have been meant as a parameter; an array or a module cannot.
+        if isinstance(given.get(key), int | float | str | list) and repr(given[key]) != repr(value):
+            print(f"Your variable `{key}` is not the parameter. Set that in the parameters cell.")
+        given[key] = value
+    run = Run(name, resolve(declared, given))
+    _cells.cells().begin(given, run.parameters)
+    return run
 
 
 class Run:
-    """Gathers figures, tables, audio and claims, and publishes them together in `finish`.
+    """Gather a notebook's figures, tables, sounds and claims, and save them together in `finish`.
+
+    Make one with `start`. Each method that shows a result first makes sure that it does not rest
+    on an earlier value of a parameter, and otherwise names the cell to run again.
+
+    Parameters
+    ----------
+    name : str
+        The paper, such as "hpss".
+    values : dict
+        Every parameter's value, already checked.
 
     Attributes
     ----------
-    parameters
+    parameters : types.SimpleNamespace
         The notebook's parameters, with their declared types and the profile's values filled in.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from tfpaper import companion
+    >>> run = companion.start("hpss", {"out": "mine"})
+    >>> run.table("gains", pd.DataFrame({"dB": [1.5]}), caption="Gains")  # doctest: +ELLIPSIS
+    {...}
+    >>> run.finish()  # doctest: +ELLIPSIS
+    Saved 0 figures, 1 tables and verdicts. They are in ...hpss
     """
 
     def __init__(self, name: str, values: dict[str, Any]) -> None:
         self._name = name
-        self.parameters = SimpleNamespace(**{k: v for k, v in values.items() if k not in EXECUTION})
-        # `tfpaper run` collects the results itself, to add the executed notebook.
+        numerical = {key: value for key, value in values.items() if key not in EXECUTION}
+        self.parameters = SimpleNamespace(**numerical)
+
+        # `tfpaper run` collects the results in a folder of its own, to add the executed notebook.
+        self._collected = bool(os.environ.get("TFPAPER_OUT"))
         out = os.environ.get("TFPAPER_OUT") or values["out"]
         self._target = _store.destination(name, values | {"out": out}).absolute()
         _store.prepare(self._target)
         self._scheduler = values["scheduler"]
         if self._scheduler:
-            _sweep.connect(self._scheduler).close()
+            _sweep.connect(self._scheduler).close()  # a wrong address should fail now
+
+        # Results gather here, so that a run that stops leaves the previous ones as they were.
         self._scratch = tempfile.TemporaryDirectory(prefix="tfpaper-")
         self._folder = Path(self._scratch.name)
-        self._items: dict[str, dict[Any, dict[str, Any]]] = {
-            kind: {} for kind in ("inputs", "figures", "tables", "audio", "claims")
+        self._inputs: dict[tuple[str, str], dict[str, Any]] = {}
+        self._items: dict[str, dict[str, dict[str, Any]]] = {
+            "figures": {},
+            "tables": {},
+            "audio": {},
         }
-        self._expected = None
-        if expected := os.environ.get("TFPAPER_EXPECTED"):
-            self._expected = json.loads(Path(expected, f"{name}.json").read_bytes())
+        self._claims: dict[str, _claims.Claim] = {}
+        self._clock = _sweep.processor_time()
+
         os.environ["TFPAPER_THREADS"] = str(values["jobs"] or _THREADS_AT_START)
-        threadpool_limits(1)
+        threadpool_limits(1)  # the cores go to our own threads, and not to those of BLAS
         _compile_lock.install()
         _plots.use_style()
 
     def __reduce__(self) -> Any:
-        raise TypeError("a sweep's function may use `p`, but not `run`")
+        raise TypeError("a sweep's function may use `params`, but not `run`")
 
     def use(self, clips: Clips) -> Clips:
-        """Record a clip, or a list or dict of them, as input; say what each is; return them."""
-        group: Any = clips.values() if isinstance(clips, dict) else clips
-        lines: dict[str, list[str]] = {}
-        for clip in [group] if hasattr(group, "sha256") else group:
-            record = self._items["inputs"].setdefault(
-                (clip.name, clip.sha256),
-                {key: getattr(clip, key) for key in ("name", "sha256", "credit", "synthetic")},
-            )
-            record["changes"] = list(dict.fromkeys([*record.get("changes", []), *clip.changes]))
+        """Record clips as the run's input, and show whom each is by.
+
+        Parameters
+        ----------
+        clips : Clip, or list or dict of Clip
+            What `tfpaper.datasets` returned.
+
+        Returns
+        -------
+        Clip, or list or dict of Clip
+            The argument itself.
+
+        Examples
+        --------
+        >>> from tfpaper import companion, datasets
+        >>> run = companion.start("phase", {})
+        >>> piano = run.use(datasets.piano("bundled", duration=1.0))  # doctest: +ELLIPSIS
+        {...}
+        """
+        group: Any = clips
+        if isinstance(clips, dict):
+            group = clips.values()
+        elif hasattr(clips, "sha256"):
+            group = [clips]
+
+        names_by_origin: dict[str, list[str]] = {}
+        for clip in group:
+            self._record_input(clip)
             origin = clip.credit or "your file"
-            origin += " (synthetic)" if clip.synthetic and "synthetic" not in origin.lower() else ""
+            if clip.synthetic and "synthetic" not in origin.lower():
+                origin += " (synthetic)"
             changes = f" ({', '.join(clip.changes)})" if clip.changes else ""
-            lines.setdefault(origin, []).append(clip.name + changes)
-        for origin, names in lines.items():
-            text = "; ".join(names) if len(names) <= 5 else f"{len(names)} files, from {names[0]}"
+            names_by_origin.setdefault(origin, []).append(clip.name + changes)
+
+        for origin, names in names_by_origin.items():
+            text = "; ".join(names)
+            if len(names) > _NAMED_INPUTS:
+                text = f"{len(names)} files, from {names[0]}"
             html = _display.paragraph(f"{text}. Source: {origin}.", "Input")
             _display.show(f"<Input: {len(names)} from {origin}>", html)
         return clips
@@ -118,83 +198,245 @@ class Run:
     def sweep(
         self, function: Callable[..., Any], items: Iterable[Mapping[str, Any]], *, label: str
     ) -> list[Any]:
-        """``[function(**item) for item in items]``, in parallel, resuming after an interruption."""
-        cells().check()
+        """Call a function on many items, in parallel, resuming after an interruption.
+
+        Parameters
+        ----------
+        function : callable
+            Is called as ``function(**item)``. It may read the notebook's variables, but not `run`.
+        items : iterable of dict
+            The keyword arguments of each call.
+        label : str
+            A few words for the progress bar.
+
+        Returns
+        -------
+        list
+            What each call returned, in the order of `items`.
+
+        Examples
+        --------
+        >>> from tfpaper import companion
+        >>> run = companion.start("hpss", {})
+        >>> run.sweep(pow, [{"base": 2, "exp": 3}, {"base": 3, "exp": 2}], label="powers")
+        [8, 9]
+        """
+        _cells.cells().check()
         return _sweep.sweep(function, items, label=label, scheduler=self._scheduler)
 
-    def figure(self, name: str, figure: Figure, **details: Any) -> None:
-        """Show a figure, and keep it as PNG, PDF and a CSV of what it draws.
+    def figure(
+        self,
+        name: str,
+        figure: Figure,
+        *,
+        title: str | None = None,
+        caption: str | None = None,
+        paper: str | None = None,
+        timing: bool | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+    ) -> None:
+        """Show a figure, and keep it as PNG, as PDF and as a CSV file of what it draws.
 
-        The details come from ``[exhibits.NAME]`` of the paper's data file unless given here:
-        `title`; `caption`; `paper`, its number there; `rtol` and `atol`, since another run matches
-        if each value is within ``atol + rtol * |value|``; and `timing`, if it shows a clock.
+        An option that is not given comes from ``[exhibits.NAME]`` in the paper's data file, and
+        failing that has the default below. A preview also shows the published, full-size version
+        of each of the paper's own figures.
+
+        Parameters
+        ----------
+        name : str
+            The name of its files.
+        figure : matplotlib.figure.Figure
+            The figure. It is closed, so that the notebook does not draw it twice.
+        title : str, default ""
+            Its heading on the results page.
+        caption : str, default ""
+            What is drawn, on what, and what to notice.
+        paper : str, default ""
+            Its number in the paper, such as "Fig. 2". Empty if it is our own.
+        timing : bool, default False
+            Whether it shows clock readings, which are never compared between runs.
+        rtol, atol : float, default 0.002 and 1e-9
+            Another run matches if each value is within ``atol + rtol * abs(value)`` of this one's.
+
+        Examples
+        --------
+        >>> from tfpaper import companion
+        >>> run = companion.start("hpss", {})
+        >>> figure, axes = companion.subplots()
+        >>> lines = axes.plot([0, 1, 4, 9], label="squares")
+        >>> run.figure("squares", figure, caption="The first squares.")  # doctest: +ELLIPSIS
+        {...}
         """
-        item = self._add("figures", name, ("png", "pdf", "csv"), **self._details(name, details))
+        words = {"title": title, "caption": caption, "paper": paper}
+        checking = {"timing": timing, "rtol": rtol, "atol": atol}
+        details = _entries.details(self._name, name, self.parameters, {**words, **checking})
+        item = self._add("figures", name, [".png", ".pdf", ".csv"], details)
         _numbers.write_csv(curves(figure), self._folder / f"{name}.csv")
-        png, pdf = _plots.render(figure, ("png", "pdf"), self._preview())
-        (self._folder / f"{name}.png").write_bytes(png)
-        (self._folder / f"{name}.pdf").write_bytes(pdf)
-        display(_display.picture(png, f"<Figure {name}>"), raw=True)
+        files = _plots.render(figure, ("png", "pdf"), footnote=self._preview())
+        for kind, content in files.items():
+            (self._folder / f"{name}.{kind}").write_bytes(content)
+        _display.show_picture(files["png"], f"<Figure {name}>")
         _display.show(f"<Caption {name}>", _display.paragraph(item["caption"], item["paper"]))
-        self._check(item)
 
-    def table(self, name: str, frame: pd.DataFrame, **details: Any) -> None:
-        """Show a table and keep it as CSV, like `figure`. `timing` may list the clock's columns."""
-        item = self._add("tables", name, ("csv",), **self._details(name, details))
-        if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-            frame = frame.reset_index()
-        flat = [" ".join(map(str, c if isinstance(c, tuple) else [c])).strip() for c in frame]
-        frame = frame.set_axis(flat, axis=1)
-        for column in [] if isinstance(item["timing"], bool) else item["timing"]:
-            _checks.choice("timing column", column, flat)
+        published = PUBLISHED / self._name / f"{name}.png"
+        if self._preview() and item["paper"] and published.exists():
+            text = "The same figure at full size, on real recordings, from the published run:"
+            _display.show(f"<Published {name}>", _display.paragraph(text))
+            _display.show_picture(published.read_bytes(), f"<Published figure {name}>")
+
+    def table(
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        *,
+        title: str | None = None,
+        caption: str | None = None,
+        paper: str | None = None,
+        timing: bool | Sequence[str] | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+    ) -> None:
+        """Show a table, and keep it as a CSV file.
+
+        An option that is not given comes from ``[exhibits.NAME]`` in the paper's data file, and
+        failing that has the default below.
+
+        Parameters
+        ----------
+        name : str
+            The name of its file.
+        frame : pandas.DataFrame
+            The table. Its index becomes a column, unless it only counts the rows.
+        title : str, default ""
+            Its heading on the results page.
+        caption : str, default ""
+            What is listed, on what, and what to notice.
+        paper : str, default ""
+            Its number in the paper, such as "Table 1". Empty if it is our own.
+        timing : bool or list of str, default False
+            Whether it holds clock readings, or the columns that do. They are never compared.
+        rtol, atol : float, default 0.002 and 1e-9
+            Another run matches if each value is within ``atol + rtol * abs(value)`` of this one's.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from tfpaper import companion
+        >>> run = companion.start("hpss", {})
+        >>> frame = pd.DataFrame({"SDR (dB)": [3.1], "time (s)": [0.2]})
+        >>> run.table("quality", frame, timing=["time (s)"])  # doctest: +ELLIPSIS
+        {...}
+        """
+        words = {"title": title, "caption": caption, "paper": paper}
+        checking = {"timing": timing, "rtol": rtol, "atol": atol}
+        details = _entries.details(self._name, name, self.parameters, {**words, **checking})
+        frame = _display.flatten(frame)
+        if not isinstance(details["timing"], bool):
+            for column in details["timing"]:
+                _checks.choice("timing column", column, frame.columns)
+        item = self._add("tables", name, [".csv"], details)
         _numbers.write_csv(frame, self._folder / f"{name}.csv")
         html = _display.paragraph(item["caption"], item["paper"]) + _display.table(frame)
         _display.show(f"<Table {name}: {len(frame)} rows>", html)
-        self._check(item)
 
-    def audio(self, name: str, y: np.ndarray, sr: int, *, caption: str) -> None:
-        """Show a player, and keep the signal as WAV."""
-        item = self._add("audio", name, ("wav",), caption=caption)
-        audio.save(self._folder / f"{name}.wav", y, sr)
-        _display.show(f"<Audio {name}>", _display.player(y, sr, caption))
-        self._check(item, levels=_numbers.digest(self._folder, item)["level"])
+    def audio(self, name: str, y: np.ndarray, sr: int, *, caption: str, figure: str = "") -> None:
+        """Show a player, and keep the sound as a WAV file.
 
-    def judge(self, key: str, scores: Any, *, control: Any) -> None:
-        """Judge a claim of ``notebooks/papers/NAME.toml``, show its verdict and keep its scores.
+        Parameters
+        ----------
+        name : str
+            The name of its file.
+        y : numpy.ndarray
+            Samples, of shape ``(sample,)`` or ``(channel, sample)``.
+        sr : int
+            Their rate in Hz.
+        caption : str
+            A few words to go under the player.
+        figure : str, default ""
+            The figure beside which the results page puts the player. By default that is the
+            figure or table that was shown last.
 
-        `scores` has one value for each independent unit, in one column for each part of the claim.
-        `control` is the same measure of something that should fail the criterion.
+        Examples
+        --------
+        >>> from tfpaper import companion, datasets
+        >>> run = companion.start("phase", {})
+        >>> piano = datasets.piano("bundled", duration=1.0)
+        >>> run.audio("piano", piano.y, piano.sr, caption="A piano")  # doctest: +ELLIPSIS
+        {...}
         """
-        rules = _catalog.paper(self._name).get("claims", {})
-        rule = self._sized(rules[_checks.choice("claim", key, rules)])
-        for side in rule.keys() & {"above", "below"} or ["above"]:
-            _checks.number(f"`{side}` of [claims.{key}]", rule.get(side))
-        frames = [
-            pd.DataFrame({"": x} if np.ndim(x) == 1 else x).rename(columns=str)
-            for x in (scores, control)
-        ]
-        claim = _claims.judge(rule, *frames) | {"scores": f"claim_{key}.csv"}
+        item = self._add("audio", name, [".wav"], {"caption": caption, "figure": figure})
+        audio.save(self._folder / f"{name}.wav", y, sr)
+        item["levels"] = _numbers.digest(self._folder, item)["level"]
+        _display.show(f"<Audio {name}>", _display.player(y, sr, caption))
+
+    def judge(
+        self,
+        key: str,
+        scores: Any = None,
+        *,
+        readings: Mapping[str, Any] | None = None,
+        sensitivities: Mapping[str, Any] | None = None,
+        control: Any = None,
+    ) -> None:
+        """Judge one of the paper's claims, show and draw the outcome, and keep the scores.
+
+        Scores have one value for each independent unit, such as a talker. They are a Series, or a
+        DataFrame with a column for each part of the claim.
+
+        Parameters
+        ----------
+        key : str
+            The claim. ``[claims.KEY]`` in the paper's data file has its wording and criterion.
+        scores : pandas.Series or pandas.DataFrame, optional
+            The scores, if the claim has only one reading.
+        readings : dict, optional
+            Otherwise the scores under each plausible reading of the paper, by name. The main one
+            is the first of the data file's `readings`, or else the first here.
+        sensitivities : dict, optional
+            Scores under settings that contradict the paper's text, by name. They are drawn, but
+            do not change the verdict.
+        control : pandas.Series or pandas.DataFrame, optional
+            The scores of a rival that should fail. If it passes, the claim is not testable.
+
+        Examples
+        --------
+        >>> from tfpaper import companion
+        >>> run = companion.start("phase", {})
+        >>> run.judge("admm", [2.9, 3.4, 3.1, 2.2])  # doctest: +ELLIPSIS
+        {...}
+        """
+        rule = _entries.rule(self._name, key, self.parameters)
+        require((scores is None) != (not readings), "judge takes either scores or readings")
+        committed = rule.get("readings") or ["as printed"]
+        given = dict(readings or {committed[0]: scores})
+        main = committed[0] if committed[0] in given else next(iter(given))
+        judged = {name: _scores.as_frame(given[name]) for name in (main, *given)}
+        unjudged = {name: _scores.as_frame(x) for name, x in (sensitivities or {}).items()}
+        rival = None if control is None else _scores.as_frame(control)
+
+        claim = _claims.judge(rule, judged, control=rival, sensitivities=unjudged)
+        claim["reason"] = f"{claim['reason']} {rule['under']}".strip()
+        claim["key"] = key
+        claim["scores"] = f"claim_{key}.csv"
         claim["steered"] = rule.get("steered", False)
-        claim["reason"] = f"{claim['reason']} {rule.get('under', '')}".strip().format(
-            p=self.parameters
-        )
-        item = self._add(
-            "tables", f"claim_{key}", ("csv",), caption=rule["measure"], paper="", claim=key
-        )
-        table = frames[0].add_prefix("score ").join(frames[1].add_prefix("control "), how="outer")
-        table = table.rename(columns=str.strip).rename_axis(rule["unit"]).reset_index()
+        claim["mean_atol"] = rule.get("mean_atol")
+
+        details = {"caption": rule["measure"], "paper": "", "claim": key}
+        details |= {"timing": claim["timing"], "rtol": rule["rtol"], "atol": rule["atol"]}
+        endings = [".csv"] if claim["check"] else [".csv", "_readings.png"]
+        self._add("tables", f"claim_{key}", endings, details)
+        table = _scores.side_by_side(rule["unit"], judged, unjudged, rival)
         _numbers.write_csv(table, self._folder / claim["scores"])
-        self._items["claims"][claim["claim"]] = claim
-        word = "timed" if claim["timing"] else claim["verdict"]
-        _display.show(f"{claim['claim']}: {word}", _display.verdict(claim, self._published()))
+        self._claims[claim["claim"]] = claim
+
+        preview = bool(self._preview())
+        _verdicts.show_verdict(claim, _store.published_claims(self._name), preview=preview)
         if not claim["check"]:
-            figure, axes = _plots.subplots(figsize=(7, 0.65 + 0.2 * len(claim["parts"])))
-            axes.plot(frames[0].to_numpy(float).T, range(len(claim["parts"])), "|", color="0.7")
-            _intervals.draw(axes, claim)
-            display(_display.picture(_plots.render(figure, ("png",))[0], "<Interval>"), raw=True)
-        self._check(
-            item, timing=claim["timing"], rtol=rule.get("rtol", 0.002), atol=rule.get("atol", 1e-9)
-        )
+            png = _plots.render(_intervals.draw(claim, judged, unjudged, preview=preview))["png"]
+            claim["picture"] = f"claim_{key}_readings.png"
+            (self._folder / claim["picture"]).write_bytes(png)
+            _display.show_picture(png, "<Readings>")
 
     def claim(
         self,
@@ -208,125 +450,170 @@ class Run:
         timing: bool = False,
         beyond: bool = False,
     ) -> None:
-        """Record a verdict. `timing` if it rests on a clock; `beyond` if the claim is our own.
+        """Record a verdict that you reached yourself. `claims` shows it.
 
-        `reason` explains a shortfall, and is dropped when the claim is reproduced.
+        Parameters
+        ----------
+        claim : str
+            What is asserted.
+        paper : str
+            Where the paper asserts it.
+        measured : str
+            What the run found.
+        criterion : str
+            What it had to find.
+        verdict : str
+            "reproduced", "depends", "partly", "not reproduced", "inconclusive" or "not testable".
+        reason : str, default ""
+            What fell short. It is dropped if the claim is reproduced.
+        timing : bool, default False
+            Whether it rests on a clock, so that two runs may disagree.
+        beyond : bool, default False
+            Whether the claim is your own, and not the paper's.
+
+        Examples
+        --------
+        >>> from tfpaper import companion
+        >>> run = companion.start("hpss", {})
+        >>> gain = 1.2
+        >>> run.claim(
+        ...     "The mask helps",
+        ...     paper="§2.3",
+        ...     measured=f"{gain} dB",
+        ...     criterion="above 0 dB",
+        ...     verdict=companion.verdict(gain > 0),
+        ... )
         """
-        self._items["claims"][claim] = {
+        self._claims[claim] = {
             "claim": claim,
             "paper": paper,
             "measured": measured,
             "criterion": criterion,
             "verdict": _checks.choice("verdict", verdict, _claims.VERDICTS),
-            "reason": "" if verdict == "reproduced" else reason,
+            "reason": "" if verdict == _claims.HOLDS else reason,
             "timing": timing,
             "beyond": beyond,
             "check": False,
-        } | dict.fromkeys(("n", "effect", "interval"))
+            "n": None,
+            "effect": None,
+            "interval": None,
+            "readings": [],
+        }
 
     def claims(self) -> None:
-        """Show the verdicts: the paper's claims, and then the checks."""
-        if preview := self._preview():
-            text = f"{preview} Verdicts can differ from the published ones in figures/paper/."
-            _display.show(text, _display.paragraph(text))
-        for title, rows in _claims.kinds(self._items["claims"].values()).items():
-            lines = [f"{c['claim']}: {'timed' if c['timing'] else c['verdict']}" for c in rows]
-            heading = _display.paragraph(f"{_claims.tally(rows)}.", title)
-            _display.show("\n".join(lines), heading + _display.claims(rows, self._published()))
+        """Show a table of the claims so far, and one of the checks.
+
+        A preview shows its measurements beside the published verdicts, and passes none itself.
+
+        Examples
+        --------
+        >>> from tfpaper import companion
+        >>> run = companion.start("phase", {})
+        >>> run.judge("admm", [2.9, 3.4, 3.1, 2.2])  # doctest: +ELLIPSIS
+        {...}
+        >>> run.claims()  # doctest: +ELLIPSIS
+        {...}
+        """
+        preview = self._preview()
+        if preview:
+            _display.show(preview, _display.paragraph(preview))
+        published = _store.published_claims(self._name)
+        _verdicts.show_summary(list(self._claims.values()), published, preview=bool(preview))
 
     def finish(self) -> None:
-        """Write ``results.json``, and replace the previous results with this run's."""
-        cells().check()
-        if self._expected is not None:
-            missing = self._expected.keys() - self._names()
-            if missing:
-                raise AssertionError(f"no longer made: {', '.join(sorted(missing))}")
-        versions = {"tfpaper": tfpaper.__version__, "source": _cache.LOADED_SOURCE[:16]}
-        versions |= {"python": platform.python_version(), "machine": platform.machine()}
-        versions |= {name: version(name) for name in (*_cache.versions(), "matplotlib")}
+        """Write ``results.json``, and replace the previous results with this run's.
+
+        If cells were skipped, so that this run lacks a result that the previous one has, it is
+        saved in a new folder beside that one instead.
+
+        Examples
+        --------
+        >>> from tfpaper import companion
+        >>> run = companion.start("hpss", {"out": "empty"})
+        >>> run.finish()  # doctest: +ELLIPSIS
+        Saved 0 figures, 0 tables and verdicts. They are in ...hpss
+        """
+        _cells.cells().check()
         results = {
             "notebook": self._name,
             "parameters": vars(self.parameters),
-            "versions": versions,
+            "versions": _versions(),
+            "inputs": list(self._inputs.values()),
+            **{kind: list(items.values()) for kind, items in self._items.items()},
+            "claims": list(self._claims.values()),
         }
-        lists = {kind: list(items.values()) for kind, items in self._items.items()}
-        _store.write_results(self._folder, results | lists)
-        folder, obstacle = _store.publish(self._folder, self._target, self._partial())
-        text = f"Saved {len(lists['figures'])} figures, {len(lists['tables'])} tables and verdicts."
-        where = "" if os.environ.get("TFPAPER_OUT") else f" They are in {folder}"
-        print(text + where + (obstacle and f", since {obstacle}"))
+        _store.write_results(self._folder, results)
+        folder, obstacle = _store.publish(self._folder, self._target, self._why_partial())
 
-    def _details(self, name: str, given: dict[str, Any]) -> dict[str, Any]:
-        stored = self._sized(_catalog.paper(self._name).get("exhibits", {}).get(name, {}))
-        caption = stored.get("caption", "").format(p=self.parameters)
-        given = {_checks.choice("option", key, _DETAILS): value for key, value in given.items()}
-        return _DETAILS | stored | {"caption": caption} | given
+        n_figures = len(self._items["figures"])
+        n_tables = len(self._items["tables"])
+        text = f"Saved {n_figures} figures, {n_tables} tables and verdicts."
+        if not self._collected:
+            text += f" They are in {folder}"
+        if obstacle:
+            text += f", since {obstacle}"
+        print(text)
 
-    def _sized(self, entry: dict[str, Any]) -> dict[str, Any]:
-        """An entry of the data file. Its `steered` tolerances hold for long runs only."""
-        wider = entry.pop("steered", None)
-        long = wider is not None and self.parameters.profile == "paper"
-        return entry | wider | {"steered": True} if long else entry
-
-    def _names(self) -> set[str]:
-        return {
-            item["files"][0]
-            for kind in ("figures", "tables", "audio")
-            for item in self._items[kind].values()
+    def _record_input(self, clip: Any) -> None:
+        first_use = {
+            "name": clip.name,
+            "sha256": clip.sha256,
+            "credit": clip.credit,
+            "synthetic": clip.synthetic,
+            "changes": [],
         }
+        changes = self._inputs.setdefault((clip.name, clip.sha256), first_use)["changes"]
+        changes += [change for change in clip.changes if change not in changes]
 
-    def _partial(self) -> str:
-        """Why this run must not replace the one in its folder, if it lacks results of that one."""
-        with suppress(OSError, ValueError):
-            code = "\n".join(source for source, _ in _catalog.code_cells(self._name))
-            always = re.findall(
-                r'^run\.(?:figure|table|audio|judge)\(\s*"(\w+)"', code, re.MULTILINE
-            )
-            for item in _store.items(_store.read_results(self._target)):
-                if (
-                    item.get("claim", item["name"]) in always
-                    and item["files"][0] not in self._names()
-                ):
-                    return f"this run lacks {item['name']}, and only a whole one replaces another"
-        return ""
-
-    def _published(self) -> dict[str, _claims.Claim]:
-        """The published verdicts, for a preview to show beside its own."""
-        with suppress(OSError, ValueError):
-            claims = _store.read_results(PUBLISHED / self._name)["claims"]
-            return {claim["claim"]: claim for claim in claims if self._preview()}
-        return {}
-
-    def _preview(self) -> str:
-        reasons = []
-        if self.parameters.profile == "quick":
-            reasons.append("quick profile, with shorter clips and fewer iterations")
-        if any(clip["synthetic"] for clip in self._items["inputs"].values()):
-            reasons.append("synthetic audio")
-        return f"Preview: {'; '.join(reasons)}." if reasons else ""
-
-    def _add(self, kind: str, name: str, endings: tuple[str, ...], **fields: Any) -> dict[str, Any]:
-        cells().check()
+    def _add(
+        self, kind: str, name: str, endings: list[str], details: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Enter a figure, table or sound in the results, in place of any of the same name."""
+        _cells.cells().check()
         require(re.fullmatch(r"\w[\w.-]*", name), f"{name!r} cannot be part of a file name")
+        # A figure and a table would write the same CSV file.
         other = {"figures": "tables", "tables": "figures"}.get(kind, "")
         require(name not in self._items.get(other, {}), f"{name!r} is taken among the {other}")
-        item = {"name": name, **fields, "files": [f"{name}.{ending}" for ending in endings]}
-        self._items[kind][name] = item = item | {
-            "order": self._items[kind].get(name, {}).get("order", len(self._names()))
+
+        order = sum(len(items) for items in self._items.values())
+        if earlier := self._items[kind].get(name):
+            order = earlier["order"]  # a cell that is run again keeps its place on the page
+        now = _sweep.processor_time()
+        item = {
+            "name": name,
+            **details,
+            "files": [name + ending for ending in endings],
+            "order": order,
+            "seconds": round(now - self._clock, 1),
         }
+        self._clock = now
+        self._items[kind][name] = item
         return item
 
-    def _check(self, item: dict[str, Any], **tolerances: Any) -> None:
-        """Record the tolerances and, under nbval, hold the numbers to the stored ones."""
-        item.update(tolerances)
-        if self._expected is None:
-            return
-        before, after = (
-            self._expected.get(item["files"][0], {}),
-            _numbers.digest(self._folder, item),
-        )
-        if moved := list(_numbers.differences(before, after, item)):
-            raise AssertionError(
-                f"the numbers behind {item['name']} moved (if on purpose, run `make notebooks`):\n"
-                + "\n".join(moved)
-            )
+    def _why_partial(self) -> str:
+        """Why this run must not replace the one in its folder; empty if it may."""
+        try:
+            previous = _store.read_results(self._target)
+        except (OSError, ValueError):
+            return ""
+        made = self._items["figures"].keys() | self._items["tables"].keys()
+        skipped = _entries.always_made(self._name) - made
+        for item in previous["figures"] + previous["tables"]:
+            if item["name"] in skipped:
+                return f"this run lacks {item['name']}, and only a whole one replaces another"
+        return ""
+
+    def _preview(self) -> str:
+        """Why this run is only a preview; empty if it is not."""
+        return _store.preview_note(vars(self.parameters), self._inputs.values())
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "tfpaper": tfpaper.__version__,
+        "source": _sources.text_digest(_sources.LOADED),
+        "python": platform.python_version(),
+        "machine": platform.machine(),
+        **_keys.versions(),
+        "matplotlib": version("matplotlib"),
+    }

@@ -1,61 +1,16 @@
-"""The ``tfpaper`` command. Each subcommand imports only what it needs."""
+"""The ``tfpaper`` command. Each subcommand imports only what it needs, so that help is instant."""
 
 import argparse
-import os
-import signal
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import tfpaper
-from tfpaper.companion._catalog import PAPERS, PROFILES, declaration
+from tfpaper.companion import _catalog
+from tfpaper.companion._catalog import PAPERS, PROFILES
 from tfpaper.companion.cli import _files
-from tfpaper.companion.results._claims import kinds, tally
 
-_FLAGS = ("profile", "data", "out", "jobs", "scheduler")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="tfpaper", description="Regenerate the figures of five time-frequency audio papers."
-    )
-    parser.add_argument("--version", action="version", version=tfpaper.__version__)
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(name: str, function: Any, text: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        sub.set_defaults(function=function)
-        return sub
-
-    names = f"any of {', '.join(PAPERS)} (default: all)"
-    run = command("run", _run, "run notebooks and save their figures, tables and verdicts")
-    run.add_argument("names", nargs="*", metavar="NAME", help=names)
-    run.add_argument("--profile", choices=PROFILES, help="problem sizes (default: quick)")
-    run.add_argument("--data", choices=list(PROFILES.values()), help="default: set by the profile")
-    pairs: dict[str, Any] = {
-        "nargs": 2,
-        "action": "append",
-        "default": [],
-        "metavar": ("KEY", "VALUE"),
-    }
-    run.add_argument("-p", help="set a notebook parameter; `tfpaper list` shows them", **pairs)
-    run.add_argument("--out", metavar="DIR", help="write to DIR/NAME (default: figures/PROFILE)")
-    run.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all)")
-    run.add_argument("--scheduler", metavar="ADDRESS", help="run sweeps on this Dask cluster")
-
-    summary = "run one method on whole files, keeping their rate and length"
-    _files.add_arguments(command("apply", _files.main, summary))
-
-    listing = command("list", _list, "show the notebooks and their parameters")
-    listing.add_argument("names", nargs="*", metavar="NAME", help=names)
-    command("fetch", _fetch, "download the real recordings into TFPAPER_DATA")
-    command("lab", _open_lab, "open JupyterLab on the notebooks; other options go to JupyterLab")
-    compare = command("compare", _compare, "tell whether two runs gave the same numbers")
-    compare.add_argument("a", type=Path, metavar="A", help="the reference, such as figures/paper")
-    compare.add_argument("b", type=Path, metavar="B", help="the run to judge")
-    return parser
+_NAMES = f"any of {', '.join(PAPERS)} (default: all)"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -76,100 +31,101 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"tfpaper: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("\ntfpaper: interrupted; earlier results are untouched", file=sys.stderr)
+        print("\ntfpaper: interrupted", file=sys.stderr)
         return 130
 
 
-def _names(arguments: argparse.Namespace) -> list[str]:
-    from tfpaper._checks import choice
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tfpaper", description="Regenerate the figures of five time-frequency audio papers."
+    )
+    parser.add_argument("--version", action="version", version=tfpaper.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    return [choice("notebook", name, PAPERS) for name in dict.fromkeys(arguments.names or PAPERS)]
+    def command(
+        name: str, function: Callable[[argparse.Namespace], int], text: str
+    ) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        subparser.set_defaults(function=function)
+        return subparser
+
+    _add_run_arguments(
+        command("run", _run, "run notebooks and save their figures, tables and verdicts")
+    )
+    summary = "run one method on whole files, keeping their rate and length"
+    _files.add_arguments(command("apply", _files.main, summary))
+    listing = command("list", _list, "show the notebooks, their figures and their parameters")
+    listing.add_argument("names", nargs="*", metavar="NAME", help=_NAMES)
+    command("fetch", _fetch, "download the real recordings into TFPAPER_DATA")
+    command("lab", _open_lab, "open JupyterLab on the notebooks; other options go to JupyterLab")
+    compare = command("compare", _compare, "tell whether two runs gave the same numbers")
+    compare.add_argument("a", type=Path, metavar="A", help="the reference, such as figures/paper")
+    compare.add_argument("b", type=Path, metavar="B", help="the run to judge")
+    return parser
 
 
-def _plan(arguments: argparse.Namespace) -> dict[str, tuple[dict[str, Any], dict[str, Any], Path]]:
-    """Each notebook's overrides, values and folder, all checked before any of them starts."""
-    from tfpaper._checks import choice
-    from tfpaper.companion._parameters import require, resolve
-    from tfpaper.companion.results import _store
-
-    given = {key: value for key in _FLAGS if (value := getattr(arguments, key)) is not None}
-    declared = {name: declaration(name) for name in _names(arguments)}
-    known = dict.fromkeys(key for notebook in declared.values() for key in notebook.defaults)
-    for key, value in arguments.p:
-        require(key not in given, f"{key} is given twice")
-        given[choice("parameter", key, known)] = value
-    plan = {}
-    for name, notebook in declared.items():
-        own = {key: value for key, value in given.items() if key in notebook.defaults}
-        if others := [key for key in given if key not in own]:
-            print(f"{name} has no parameter {', '.join(others)}: left as it is", file=sys.stderr)
-        values = resolve(notebook, own)
-        plan[name] = {key: values[key] for key in own}, values, _store.destination(name, values)
-    for *_, target in plan.values():
-        _store.prepare(target)
-    return plan
+def _add_run_arguments(run: argparse.ArgumentParser) -> None:
+    run.add_argument("names", nargs="*", metavar="NAME", help=_NAMES)
+    run.add_argument("--profile", choices=PROFILES, help="problem sizes (default: quick)")
+    run.add_argument("--data", choices=list(PROFILES.values()), help="default: set by the profile")
+    run.add_argument(
+        "--only",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="FIGURE",
+        help="make only these figures or tables, such as fig2; `tfpaper list` shows them",
+    )
+    run.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("KEY", "VALUE"),
+        help="set a notebook parameter; `tfpaper list` shows them",
+    )
+    run.add_argument("--out", metavar="DIR", help="write to DIR/NAME (default: figures/PROFILE)")
+    run.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all)")
+    run.add_argument("--scheduler", metavar="ADDRESS", help="run sweeps on this Dask cluster")
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    plan = _plan(arguments)
-    from tfpaper import _threads
-    from tfpaper.companion.cli import _runner
-    from tfpaper.companion.results import _page, _store
+    from tfpaper.companion.cli._run import main as run
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # A preview mostly compiles and draws, on one core, so several can share the machine.
-    settings = [values for _, values, _ in plan.values()]
-    cores = settings[0]["jobs"] or _threads.count()
-    workers = min(cores, len(plan)) if all(v["profile"] == "quick" for v in settings) else 1
-    share = {"jobs": cores // workers} if workers > 1 else {}
-    os.environ.update({"TFPAPER_PROGRESS": "off"} if share else {})
-    calls = [partial(_runner.run, name, own | share, to) for name, (own, _, to) in plan.items()]
-    folders = []
-    for name, job in zip(plan, _runner.in_threads(list(calls), workers), strict=True):
-        try:
-            folder, obstacle, seconds = job.result()
-        except (_runner.NotebookFailed, OSError) as error:
-            print(f"\n{name}: FAILED\n  " + str(error).replace("\n", "\n  "))
-            continue
-        folders.append(folder)
-        print(f"\n{name}: {seconds:.0f} s, in {folder}" + (obstacle and f", since {obstacle}"))
-        print(*_outcome(_store.read_results(folder)), sep="\n")
-    if any(values["profile"] == "quick" or values["data"] == "bundled" for values in settings):
-        print("\nThis is a preview: its verdicts can differ from those in figures/paper/.")
-    for root in dict.fromkeys(folder.parent for folder in folders):
-        print(f"To look and listen, open {_page.write_html(root, folders)}")
-    return int(len(folders) < len(plan))
-
-
-def _outcome(results: dict[str, Any]) -> list[str]:
-    lines = [
-        f"  {clip['name']}: {', '.join(clip['changes'])}"
-        for clip in results["inputs"]
-        if clip["changes"] and not clip["credit"]
-    ]
-    for title, claims in kinds(results["claims"]).items():
-        lines.append(f"  {title}: {tally(claims)}")
-        lines += [
-            f"    {c['verdict']}: {c['claim']}" for c in claims if c["verdict"] != "reproduced"
-        ]
-    return lines
+    return run(arguments)
 
 
 def _list(arguments: argparse.Namespace) -> int:
-    for name in _names(arguments):
-        notebook = declaration(name)
+    from tfpaper._checks import choice
+
+    names = [choice("notebook", name, PAPERS) for name in arguments.names or PAPERS]
+    for name in dict.fromkeys(names):
         print(f"{name}: {PAPERS[name]}")
-        width = max(map(len, notebook.help))
-        for key, text in notebook.help.items():
-            default = notebook.defaults[key]
-            values = [
-                f"{p} {v[key]!r}"
-                for p, v in notebook.profiles.items()
-                if key in v and default is None
-            ]
-            print(f"  {key:{width}}  {text} ({', '.join(values) or repr(default)})")
+        _print_columns("Figures and tables, for --only", _catalog.paper(name).get("only", {}))
+        declared = _catalog.declaration(name)
+        rows = {key: _describe(declared, key) for key in declared.help or declared.defaults}
+        _print_columns("Parameters, for -p", rows)
         print()
     return 0
+
+
+def _describe(declared: _catalog.Declaration, key: str) -> str:
+    """A parameter's comment, and its default or its value in each profile."""
+    default = declared.expressions.get(key, repr(declared.defaults[key]))
+    filled = {
+        profile: values[key] for profile, values in declared.profiles.items() if key in values
+    }
+    if default == "None" and filled:
+        default = ", ".join(f"{profile} {value!r}" for profile, value in filled.items())
+    return f"{declared.help.get(key, '')} ({default})".strip()
+
+
+def _print_columns(title: str, rows: dict[str, str]) -> None:
+    if rows:
+        print(f"  {title}")
+        width = max(len(key) for key in rows)
+        for key, text in rows.items():
+            print(f"    {key:{width}}  {text}")
 
 
 def _fetch(arguments: argparse.Namespace) -> int:

@@ -2,13 +2,13 @@
 
 import logging
 import os
-import re
+import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,14 @@ import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from papermill.parameterize import parameterize_notebook
 
 from tfpaper.companion import _catalog
-from tfpaper.companion.results import _store
+from tfpaper.companion._parameters import EXECUTION
+from tfpaper.companion.cli import _sections
+from tfpaper.companion.results import _executed, _store
 
+# Every kernel started so far, so that Ctrl-C can end them.
 _managers: list[AsyncKernelManager] = []
 
 
@@ -28,9 +32,45 @@ class NotebookFailed(Exception):
     """A notebook stopped; the message is its own error."""
 
 
-def execute(notebook: Path, parameters: dict[str, Any], scratch: Path) -> Path:
-    """Run a notebook, which writes its results under `scratch`, and return the executed copy."""
-    environment = os.environ | {"TFPAPER_OUT": str(scratch), "MPLBACKEND": "inline"}
+@dataclass(frozen=True)
+class Job:
+    """One notebook to run."""
+
+    name: str
+    parameters: dict[str, Any] = field(default_factory=dict)  # those that the user set
+    out: str = ""  # as the parameter of that name
+    only: Sequence[str] = ()  # the paper's figures and tables to make; all if empty
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Where a finished notebook's results are."""
+
+    folder: Path
+    obstacle: str  # why that is not the usual folder; empty if it is
+    kept: Path | None  # the new name of an executed notebook that the user had changed
+    seconds: float
+
+
+def load(job: Job) -> nbformat.NotebookNode:
+    """The cells that a job runs."""
+    path = _catalog.notebook_path(job.name)
+    if not path.is_file():
+        raise ValueError(f"there is no {path}: if you renamed it, run it with papermill")
+    notebook = nbformat.read(path, as_version=4)
+    if job.only:
+        notebook.cells = _sections.select(notebook.cells, job.only)
+    return notebook
+
+
+def execute(
+    notebook: nbformat.NotebookNode,
+    parameters: dict[str, Any],
+    executed: Path,
+    on_cell: Callable[..., None] | None = None,
+) -> None:
+    """Run a notebook and save it as `executed`. Its results go into the same folder."""
+    environment = os.environ | {"TFPAPER_OUT": str(executed.parent), "MPLBACKEND": "inline"}
 
     class ThisPython(AsyncKernelManager):
         """Starts the running interpreter, whatever kernels are registered."""
@@ -46,17 +86,16 @@ def execute(notebook: Path, parameters: dict[str, Any], scratch: Path) -> Path:
             await super().start_kernel(**options | {"env": environment})
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    executed = scratch / notebook.name
     try:
         papermill.execute_notebook(
-            nbformat.read(notebook, as_version=4),
+            _with_parameters(notebook, parameters),
+            # papermill takes this path for a format string.
             str(executed).replace("{", "{{").replace("}", "}}"),
-            parameters,
             progress_bar=False,
             request_save_on_cell_execute=False,
             stderr_file=sys.stderr,
             kernel_manager_class=ThisPython,
-            on_cell_start=partial(_announce, notebook.stem),
+            on_cell_start=on_cell,
         )
     except papermill.PapermillExecutionError as error:
         raise NotebookFailed(f"{error.ename}: {error.evalue}") from None
@@ -65,47 +104,83 @@ def execute(notebook: Path, parameters: dict[str, Any], scratch: Path) -> Path:
             "the kernel died: it ran out of memory, or numba's cache is damaged "
             "(set NUMBA_CACHE_DIR to an empty folder)"
         ) from None
-    return executed
 
 
-def _announce(name: str, cell: Any, cell_index: int) -> None:
-    if cell.cell_type == "markdown":
-        for heading in re.findall(r"^## (.+)", cell.source, re.MULTILINE):
-            sys.stderr.write(f"{name}: {heading}\n")
+def _with_parameters(
+    notebook: nbformat.NotebookNode, parameters: dict[str, Any]
+) -> nbformat.NotebookNode:
+    """The notebook with papermill's cell of parameters in it."""
+    if not parameters:
+        return notebook
+    notebook.metadata.setdefault("papermill", {})
+    for cell in notebook.cells:
+        cell.metadata.setdefault("tags", [])
+    notebook = parameterize_notebook(notebook, parameters)
+    # papermill also copies the values here, unescaped, and then cannot save a file name whose
+    # bytes are not UTF-8. The cell and results.json both record them.
+    del notebook.metadata.papermill["parameters"]
+    return notebook
 
 
-def in_threads(calls: list[Callable[[], Any]], workers: int) -> list[Future]:
-    """Finish the calls, or kill their kernels on Ctrl-C, which papermill would otherwise take."""
-    with ThreadPoolExecutor(workers) as pool:
-        jobs = [pool.submit(call) for call in calls]
+def run(job: Job, on_cell: Callable[..., None] | None = None) -> Outcome:
+    """Run a paper's notebook and publish its results. A failure leaves the previous ones."""
+    began = time.monotonic()
+    with tempfile.TemporaryDirectory(prefix="tfpaper-") as scratch:
+        executed = Path(scratch, f"{job.name}.ipynb")
         try:
-            while wait(jobs, timeout=0.2).not_done:
-                pass
-        finally:
-            running = [job for job in jobs if not job.cancel()]
-            while wait(running, timeout=0.1).not_done:
-                for manager in _managers:
-                    if process := getattr(manager.provisioner, "process", None):
-                        process.kill()
-    return jobs
-
-
-def run(name: str, parameters: dict[str, Any], target: Path) -> tuple[Path, str, float]:
-    """Run a paper's notebook into `target`, which a failure leaves as it was.
-
-    Returns the folder that holds the results, why that is not `target`, and the seconds taken.
-    """
-    failed, began = target.with_name(f"{name}.failed.ipynb"), time.monotonic()
-    if _store.executed_by_us(failed):
-        failed.unlink()
-    with tempfile.TemporaryDirectory(prefix="tfpaper-") as folder:
-        scratch = Path(folder)
-        try:
-            executed = execute(_catalog.notebook_path(name), parameters, scratch)
+            execute(load(job), job.parameters, executed, on_cell)
         except NotebookFailed as error:
-            if failed.exists() or not (scratch / f"{name}.ipynb").exists():
+            if not executed.exists():
                 raise
-            failed.write_bytes((scratch / f"{name}.ipynb").read_bytes())
-            raise NotebookFailed(f"{error}\nThe traceback is in {failed}") from None
-        executed.rename(scratch / name / executed.name)
-        return *_store.publish(scratch / name, target), time.monotonic() - began
+            raise NotebookFailed(f"{error}\n{_save_failed(job, executed)}") from None
+
+        made = Path(scratch, job.name)
+        if not made.is_dir():
+            raise NotebookFailed("it saved nothing: its last cell must call run.finish()")
+        results = _store.read_results(made)
+        if job.only:
+            _store.write_results(made, results | {"only": list(job.only)})
+        _executed.mark(executed)
+        executed.rename(made / executed.name)
+
+        # Only now are the values known of any expressions in the parameters cell.
+        values = dict.fromkeys(EXECUTION) | results["parameters"] | {"out": job.out}
+        target = _store.destination(job.name, values, job.only)
+        kept = _executed.keep_if_changed(target / executed.name)
+        folder, obstacle = _store.publish(made, target)
+    failed = target.with_name(f"{job.name}.failed.ipynb")
+    if _executed.is_untouched(failed):
+        failed.unlink()
+    return Outcome(folder, obstacle, kept, time.monotonic() - began)
+
+
+def _save_failed(job: Job, executed: Path) -> str:
+    """Put a failed notebook where its results would have gone, and say so."""
+    values = _catalog.COMMON | job.parameters | {"out": job.out}
+    failed = _store.destination(job.name, values, ["failed"]).with_name(f"{job.name}.failed.ipynb")
+    failed.parent.mkdir(parents=True, exist_ok=True)
+    kept = _executed.keep_if_changed(failed)
+    _executed.mark(executed)
+    shutil.copyfile(executed, failed)
+    text = f"The traceback is in {failed}"
+    if kept:
+        text += f"\nThe notebook that was there may hold changes of yours, and is now {kept}"
+    return text
+
+
+def wait_or_kill(pool: ThreadPoolExecutor, futures: Sequence[Future]) -> None:
+    """Wait for notebooks that run in threads. On Ctrl-C, kill their kernels and raise it.
+
+    In the main thread, papermill would take Ctrl-C for itself and carry on as if it had finished.
+    """
+    try:
+        # A wait with no timeout cannot be interrupted on Windows.
+        while wait(futures, timeout=0.2).not_done:
+            pass
+    finally:
+        running = [future for future in futures if not future.cancel()]
+        while wait(running, timeout=0.1).not_done:
+            for manager in _managers:
+                if process := getattr(manager.provisioner, "process", None):
+                    process.kill()
+        pool.shutdown()

@@ -1,89 +1,155 @@
-"""Follow the cells that a person runs, to tell when a result would rest on old parameters."""
+"""Follow the cells that a person runs, so that no result rests on old parameters unannounced.
 
-import dis
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+There are two ways to get an old number: to change a parameter and not run the setup cell, or to
+run it but reuse a variable from before. `Cells.check` stops both, and names the cell to run.
+"""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
-from types import CodeType, ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 from IPython import get_ipython
 
-LOADS, STORES = ("LOAD_GLOBAL", "LOAD_NAME"), ("STORE_NAME", "STORE_GLOBAL")
-
-
-def names(code: CodeType, operations: tuple[str, ...]) -> Iterator[str]:
-    """The names that these operations act on, here and in nested functions."""
-    yield from (op.argval for op in dis.get_instructions(code) if op.opname in operations)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from names(constant, operations)
+from tfpaper.companion._catalog import assignments, statements
+from tfpaper.companion.notebook._names import Names, names
 
 
 def interactive() -> bool:
     """Whether a front end that can take input ran this cell; papermill and nbval cannot."""
     kernel = getattr(get_ipython(), "kernel", None)
-    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+    if kernel is None:
+        return False
+    return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+def is_parameters_cell(source: str) -> bool:
+    """Whether this is a notebook's parameters cell. A kernel cannot see the tags of a cell."""
+    return {"profile", "out", "jobs"} <= assignments(source).keys()
+
+
+def is_injected(source: str) -> bool:
+    """Whether papermill wrote this cell, to hold the values given with -p."""
+    return source.startswith("# Parameters\n")
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """The first cell to use the parameters on the way to a variable, and what they were then."""
+
+    count: int
+    first_line: str
+    values: dict[str, str]
 
 
 class Cells:
-    """For each variable, the parameter values that went into it, and the cell that read each."""
+    """What this kernel has run, as far as the parameters are concerned."""
 
     def __init__(self) -> None:
-        self.shell, self.current = get_ipython(), ""
-        self._used: dict[str, dict[tuple[str, str], tuple[int, str]]] = {}
-        self.begin({}, {})
-        if self.shell:
-            self.shell.events.register("pre_run_cell", self._before)
-            self.shell.events.register("post_run_cell", self._after)
+        self.current = ""  # the source of the running cell
+        self._shell = get_ipython()
+        self._typed: dict[str, Any] = {}  # each parameter as it was last typed
+        self._typed_at_setup: dict[str, str] = {}
+        self._borrowed: set[str] = set()  # parameters' names that now hold a reader's variable
+        self._parameters = SimpleNamespace()
+        self._values: dict[str, str] = {}
+        self._origins: dict[str, _Origin] = {}
+        if self._shell:
+            self._shell.events.register("pre_run_cell", self._before)
+            self._shell.events.register("post_run_cell", self._after)
 
-    def begin(self, typed: Mapping[str, Any], values: Mapping[str, Any]) -> None:
+    def borrowed(self, namespace: Mapping[str, Any]) -> dict[str, Any]:
+        """The parameters whose names a reader's own cell has reused, as they were last typed."""
+        if self._shell is None or namespace is not self._shell.user_ns:
+            return {}
+        # A cell may set a parameter and call `start` itself, as in a loop over settings.
+        deliberate = self._names(self.current).sets
+        return {key: self._typed[key] for key in self._borrowed - deliberate if key in self._typed}
+
+    def begin(self, typed: Mapping[str, Any], parameters: SimpleNamespace) -> None:
         """Note the parameters of a new run, as typed and as resolved."""
-        self._typed, self._values = ({k: repr(v) for k, v in d.items()} for d in (typed, values))
-        self._edited: dict[str, str] = {}
+        self._typed = dict(typed)
+        self._typed_at_setup = {key: repr(value) for key, value in typed.items()}
+        self._parameters = parameters
+        self._values = {key: repr(value) for key, value in vars(parameters).items()}
 
     def check(self, source: str | None = None) -> None:
         """Stop a cell, by default the running one, if it would show an outdated result."""
-        if changed := [key for key, text in self._edited.items() if text != self._typed[key]]:
-            raise RuntimeError(
-                f"{', '.join(changed)} changed: run the setup cell, which calls companion.start, "
-                "and then the cells from there to here"
-            )
-        used = self._inherited(source or self.current)[0]
-        stale = [
-            (cell, k, old) for (k, old), cell in used.items() if old != self._values.get(k, old)
+        edited = [
+            key for key, text in self._typed_at_setup.items() if repr(self._typed[key]) != text
         ]
-        if stale:
-            (count, line), key, old = min(stale)
+        if edited:
             raise RuntimeError(
-                f"this uses results from when {key} was {old}: run the cell that begins `{line}` "
-                f"(it ran as [{count}]), and then the cells from there to here"
+                f"{', '.join(edited)} changed: run the setup cell, which calls companion.start, "
+                "and then the cells that this one needs"
+            )
+        if origin := self._outdated(self._names(source or self.current).reads):
+            key = self._changed_since(origin)[0]
+            raise RuntimeError(
+                f"this uses results from when {key} was {origin.values[key]}: run the cell that "
+                f"begins `{origin.first_line}` (it ran as [{origin.count}]), and then those that "
+                "build on it"
             )
 
-    def _inherited(self, source: str) -> tuple[dict[tuple[str, str], tuple[int, str]], set[str]]:
-        """The parameter values behind what a cell reads, and the names that it sets."""
-        with suppress(SyntaxError, AttributeError):
-            code = compile(self.shell.transform_cell(source), "<cell>", "exec")
-            stores = set(names(code, STORES))
-            reads = set(names(code, LOADS)) - stores - {"p", "run"}
-            return {k: v for name in reads for k, v in self._used.get(name, {}).items()}, stores
-        return {}, set()
+    def _names(self, source: str) -> Names:
+        # IPython's own syntax, such as %time, must first become Python.
+        return names(self._shell.transform_cell(source) if self._shell else source)
+
+    def _changed_since(self, origin: _Origin) -> list[str]:
+        return [key for key, old in origin.values.items() if self._values.get(key, old) != old]
+
+    def _outdated(self, variables: set[str]) -> _Origin | None:
+        """The earliest cell behind these variables that ran with other parameters."""
+        origins = [self._origins[name] for name in variables if name in self._origins]
+        outdated = [origin for origin in origins if self._changed_since(origin)]
+        return min(outdated, key=lambda origin: origin.count, default=None)
 
     def _before(self, info: Any) -> None:
         self.current = info.raw_cell
 
     def _after(self, result: Any) -> None:
-        if result is None or not result.success:
+        if result is None:
             return
-        source, scope = result.info.raw_cell, self.shell.user_ns
-        used, stores = self._inherited(source)
-        if stores <= self._typed.keys() or {"profile", "out"} <= stores:
-            self._edited |= {key: repr(scope.get(key)) for key in stores & self._typed.keys()}
-        cell = result.execution_count or 0, source.strip().partition("\n")[0][:50]
-        read = set(re.findall(r"\bp\.(\w+)", source)) & self._values.keys()
-        used = {(key, self._values[key]): cell for key in read} | used
-        self._used |= {name: used for name in stores if not isinstance(scope.get(name), ModuleType)}
+        source = result.info.raw_cell
+        cell = self._names(source)
+        self._note_parameters(source, cell)
+        if result.success:
+            self._note_variables(source, cell, result.execution_count or 0)
+
+    def _note_parameters(self, source: str, cell: Names) -> None:
+        keys = cell.sets & self._typed.keys()
+        # `gamma = 0.3` alone in a cell changes a parameter. `w = np.hanning(8)` reads a name, and
+        # `sr = 8000` beside other code is part of that code: those are the reader's own variables.
+        plain = all(isinstance(statement, ast.Assign) for statement in statements(source))
+        only_constants = plain and not cell.reads and keys == cell.sets
+        if only_constants or is_parameters_cell(source) or is_injected(source):
+            self._borrowed -= keys
+            for key in keys:
+                self._typed[key] = self._shell.user_ns.get(key)
+        else:
+            self._borrowed |= keys
+
+    def _note_variables(self, source: str, cell: Names, count: int) -> None:
+        scope = self._shell.user_ns
+        origin = self._outdated(cell.reads)
+        direct = any(scope.get(name) is self._parameters for name in cell.reads)
+        indirect = any(name in self._origins for name in cell.reads)
+        if origin is None and (direct or indirect or "run.parameters" in source):
+            first_line = source.strip().partition("\n")[0][:50]
+            origin = _Origin(count, first_line, self._values)
+        for name in cell.sets:
+            value = scope.get(name)
+            # What the setup cell makes is replaced whenever a new run begins.
+            from_setup = self._parameters is value or name == "run"
+            if origin is None or from_setup or isinstance(value, ModuleType):
+                self._origins.pop(name, None)
+            else:
+                self._origins[name] = origin
 
 
-cells = cache(Cells)  # one for the kernel
+@cache
+def cells() -> Cells:
+    """The one follower of this kernel."""
+    return Cells()

@@ -1,5 +1,6 @@
 """The house style, spectrograms, and figures as image files."""
 
+from functools import cache
 from io import BytesIO
 from typing import Any
 
@@ -16,12 +17,19 @@ DPI = 130
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 _JAPANESE_FONTS = {"Noto Sans CJK JP", "IPAexGothic", "Hiragino Sans", "Yu Gothic"}
+# With no date or version in it, a figure that has not changed keeps its bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
 
 
+@cache
 def use_style() -> None:
+    """Set the house style, once, so that a reader's own changes to it stay."""
     japanese = sorted(_JAPANESE_FONTS & set(fontManager.get_font_names()))
-    plt.figure().clear()  # the inline backend sets its own style when it first loads
-    plt.close()
+    # The inline backend sets its own style when it first loads, so make it load now.
+    plt.close(plt.figure())
     mpl.rcParams.update(
         {
             "font.family": ["DejaVu Sans", *japanese],
@@ -41,12 +49,54 @@ def use_style() -> None:
 
 
 def plain(text: object) -> str:
-    """Text that matplotlib draws as it is, never as a formula."""
+    r"""Escape text so that matplotlib draws it as it is, and never as a formula.
+
+    Parameters
+    ----------
+    text : object
+        Text that a user may have typed, such as the name of a file.
+
+    Returns
+    -------
+    str
+        The text with a backslash before each dollar sign.
+
+    Examples
+    --------
+    >>> from tfpaper import companion
+    >>> print(companion.plain("take $1$.wav"))
+    take \$1\$.wav
+    """
     return str(text).replace("$", r"\$")
 
 
 def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any) -> Any:
-    """``plt.subplots`` at the page's width, laid out so that labels do not overlap."""
+    """Make a figure in the house style, as wide as the page, whose labels do not overlap.
+
+    Parameters
+    ----------
+    rows, columns : int, default 1
+        The grid of panels.
+    height : float, default 3.2
+        The figure's height in inches. It is 10 inches wide.
+    **options
+        Passed to `matplotlib.pyplot.subplots`.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure.
+    axes : matplotlib.axes.Axes or numpy.ndarray
+        Its panel, or an array of them.
+
+    Examples
+    --------
+    >>> from tfpaper import companion
+    >>> figure, axes = companion.subplots(1, 2, height=2.5, sharey=True)
+    >>> axes.shape
+    (2,)
+    """
+    use_style()
     options = {"figsize": (WIDTH, height), "layout": "constrained", **options}
     return plt.subplots(rows, columns, **options)
 
@@ -62,25 +112,63 @@ def spectrogram(
     frequencies: np.ndarray | None = None,
     colorbar: bool = True,
 ) -> Any:
-    """Draw ``|X|`` in dB below `reference` (its peak by default), and return the image.
+    """Draw the magnitude of a spectrogram in decibels, with its axes in seconds and hertz.
 
-    Rows run from 0 Hz to ``sr / 2``, or lie at `frequencies` in Hz on a logarithmic axis.
+    Parameters
+    ----------
+    axes : matplotlib.axes.Axes
+        The panel to draw in.
+    X : numpy.ndarray
+        Coefficients or magnitudes, of shape ``(frequency, time)``.
+    sr : float
+        The sample rate in Hz.
+    hop_length : int
+        The number of samples from one column to the next.
+    db_range : float, default 80
+        How many decibels the colours span.
+    reference : float, optional
+        The magnitude that is drawn as 0 dB. By default it is the largest in `X`.
+    frequencies : numpy.ndarray, optional
+        The frequency of each row in Hz, for a logarithmic axis. By default the rows are evenly
+        spaced from 0 Hz to ``sr / 2``.
+    colorbar : bool, default True
+        Whether to add a colour bar.
+
+    Returns
+    -------
+    matplotlib.cm.ScalarMappable
+        The image, for a colour bar of your own.
+
+    Examples
+    --------
+    >>> from tfpaper import companion, datasets
+    >>> from tfpaper.transforms import STFT
+    >>> X = STFT(512, 128).forward(datasets.piano("bundled", duration=1.0).y)
+    >>> figure, axes = companion.subplots()
+    >>> image = companion.spectrogram(axes, X, sr=16000, hop_length=128)
+    >>> axes.get_ylabel()
+    'Frequency (kHz)'
     """
     magnitude = np.abs(X)
     reference = float(reference or magnitude.max() or 1.0)
-    level = 20 * np.log10(np.maximum(magnitude / reference, 10 ** (-db_range / 20)))
+    floor = 10 ** (-db_range / 20)
+    level = 20 * np.log10(np.maximum(magnitude / reference, floor))
+    n_rows, n_columns = level.shape
     scale: dict[str, Any] = {"vmin": -db_range, "vmax": 0}
     step = hop_length / sr
+
     image: Any
     if frequencies is None:
-        half_row = sr / 4000 / max(len(level) - 1, 1)
-        extent = (-step / 2, (level.shape[1] - 0.5) * step, -half_row, sr / 2000 + half_row)
+        # Each pixel is centred on its time and frequency, so the picture overhangs by half of one.
+        top = sr / 2000
+        half_row = top / max(n_rows - 1, 1) / 2
+        extent = (-step / 2, (n_columns - 0.5) * step, -half_row, top + half_row)
         image = axes.imshow(
             level, origin="lower", aspect="auto", extent=extent, interpolation_stage="data", **scale
         )
         axes.set_ylabel("Frequency (kHz)")
     else:
-        times = step * np.arange(level.shape[1])
+        times = step * np.arange(n_columns)
         image = axes.pcolormesh(times, frequencies, level, rasterized=True, **scale)
         axes.set(yscale="log", ylabel="Frequency (Hz)")
         axes.yaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
@@ -93,20 +181,47 @@ def spectrogram(
 
 
 def spectrograms(panels: dict[str, np.ndarray], *, height: float = 2.8, **options: Any) -> Figure:
-    """Titled `spectrogram` panels side by side, on the colour scale of the first."""
+    """Draw spectrograms side by side, all on the colour scale of the first.
+
+    Parameters
+    ----------
+    panels : dict of str to numpy.ndarray
+        Coefficients or magnitudes of shape ``(frequency, time)``, by title.
+    height : float, default 2.8
+        The figure's height in inches.
+    **options
+        Passed to `spectrogram`, which needs `sr` and `hop_length`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, with one colour bar.
+
+    Examples
+    --------
+    >>> from tfpaper import companion, datasets
+    >>> from tfpaper.transforms import STFT
+    >>> X = STFT(512, 128).forward(datasets.piano("bundled", duration=1.0).y)
+    >>> panels = {"Piano": X, "20 dB quieter": X / 10}
+    >>> figure = companion.spectrograms(panels, sr=16000, hop_length=128)
+    """
     figure, axes = subplots(1, len(panels), height=height, squeeze=False, sharey=True)
-    options = {"reference": np.abs(next(iter(panels.values()))).max(), **options}
-    for ax, (title, X) in zip(axes[0], panels.items(), strict=True):
-        image = spectrogram(ax, X, colorbar=False, **options)
-        ax.set_title(title)
-        ax.label_outer()
+    first = next(iter(panels.values()))
+    options.setdefault("reference", np.abs(first).max())
+    for panel, (title, X) in zip(axes[0], panels.items(), strict=True):
+        image = spectrogram(panel, X, colorbar=False, **options)
+        panel.set_title(title)
+        panel.label_outer()
     figure.colorbar(image, ax=axes, label="Level (dB)")
     return figure
 
 
-def render(figure: Figure, formats: tuple[str, ...], footnote: str = "") -> list[bytes]:
-    """The figure in each format, laid out once, with a line of small print beneath."""
+def render(
+    figure: Figure, formats: tuple[str, ...] = ("png",), footnote: str = ""
+) -> dict[str, bytes]:
+    """The figure as a file in each format, with a line of small print beneath."""
     plt.close(figure)
+    # Laying out is slow, and would otherwise be done again for each format.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine("none")
@@ -114,16 +229,11 @@ def render(figure: Figure, formats: tuple[str, ...], footnote: str = "") -> list
     margin = 0.2 if footnote else 0.0
     note = figure.text(0.995, -0.04 / height, plain(footnote), ha="right", va="top")
     note.set(size=7.5, color="0.35")
-    files = []
+    page = Bbox.from_extents(0, -margin, width, height)
+    files = {}
     for kind in formats:
         buffer = BytesIO()
-        figure.savefig(
-            buffer,
-            format=kind,
-            dpi=DPI,
-            bbox_inches=Bbox.from_extents(0, -margin, width, height),
-            metadata={"CreationDate": None} if kind == "pdf" else None,
-        )
-        files.append(buffer.getvalue())
+        figure.savefig(buffer, format=kind, dpi=DPI, bbox_inches=page, metadata=_METADATA[kind])
+        files[kind] = buffer.getvalue()
     note.remove()
     return files

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from IPython.display import display
+from IPython.display import DisplayHandle, display
 from tqdm import tqdm
 
 from tfpaper.companion.notebook._cells import interactive
@@ -14,22 +14,49 @@ from tfpaper.companion.notebook._cells import interactive
 class _InCell:
     """A stream whose last line is an ordinary output, so that clearing it leaves nothing."""
 
-    encoding, _handle = "utf-8", None
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._handle: DisplayHandle | None = None
 
     def write(self, text: str) -> None:
+        output = {"text/plain": text.strip()}
         if self._handle:
-            self._handle.update({"text/plain": text.strip()}, raw=True)
+            self._handle.update(output, raw=True)
         elif text.strip():
-            self._handle = display({"text/plain": text.strip()}, raw=True, display_id=True)
+            self._handle = display(output, raw=True, display_id=True)
 
 
 def progress(items: Iterable[Any] | None = None, *, label: str, total: int | None = None) -> tqdm:
-    """Iterate over `items` under a progress bar, unless TFPAPER_PROGRESS is ``off``.
+    """Iterate under a progress bar that leaves nothing in the saved notebook.
 
-    With no one at the notebook, it is drawn on the terminal that started the kernel.
+    With no one at the notebook, the bar is drawn on the terminal that started the kernel. Setting
+    the environment variable ``TFPAPER_PROGRESS`` to ``off`` hides it.
+
+    Parameters
+    ----------
+    items : iterable, optional
+        What to iterate over. Without it, call the bar's ``update`` yourself.
+    label : str
+        A few words on the work.
+    total : int, optional
+        The number of steps. By default it is the length of `items`.
+
+    Returns
+    -------
+    tqdm.tqdm
+        The bar, which yields the items.
+
+    Examples
+    --------
+    >>> from tfpaper import companion
+    >>> [n**2 for n in companion.progress(range(4), label="squares")]
+    [0, 1, 4, 9]
     """
     live = interactive()
-    logged = not live and not (sys.__stderr__ and sys.__stderr__.isatty())
+    on_terminal = sys.__stderr__ is not None and sys.__stderr__.isatty()
+    # A log keeps every state of the bar, so it gets few of them.
+    logged = not live and not on_terminal
     return tqdm(
         items,
         desc=f"    {label}",

@@ -1,54 +1,85 @@
 """Run one function over many items: on local cores or a Dask cluster, resuming where it stopped."""
 
 import pickle
+import sys
+import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from tfpaper._threads import thread_map, use_threads
-from tfpaper.companion.notebook import _cache
+from tfpaper import _threads
+from tfpaper.companion.notebook import _cache, _keys, _sources
 from tfpaper.companion.notebook._progress import progress
 
+Item = Mapping[str, Any]
+# The item's "value", and the processor "seconds" that it took.
+Outcome = dict[str, Any]
+
 _CONNECT_SECONDS = 10
+_POLL_SECONDS = 2
+# For each cached item met so far, the processor time that it took if another process computed it.
+_seconds_elsewhere: dict[Path, float] = {}
+
+
+def processor_time() -> float:
+    """Processor seconds spent so far, counting what the resumed items once took."""
+    return time.process_time() + sum(_seconds_elsewhere.values())
 
 
 def sweep(
-    function: Callable[..., Any],
-    items: Iterable[Mapping[str, Any]],
-    *,
-    label: str,
-    scheduler: str = "",
+    function: Callable[..., Any], items: Iterable[Item], *, label: str, scheduler: str = ""
 ) -> list[Any]:
     """``[function(**item) for item in items]``, with each finished item kept on disk."""
     items = list(items)
-    results: dict[int, Any] = {}
-    paths = {}
-    if folder := _cache.folder():
-        with suppress(_cache.Unseen):
-            common = _cache.key(function)
-            paths = {index: folder / _cache.key(common, item) for index, item in enumerate(items)}
+    paths = _cache_paths(function, items)
+    values: dict[int, Any] = {}
     for index, path in paths.items():
         with suppress(KeyError):
-            results[index] = _cache.load(path)
-    todo = [index for index in range(len(items)) if index not in results]
+            outcome = _cache.load(path)
+            values[index] = outcome["value"]
+            _seconds_elsewhere.setdefault(path, outcome["seconds"])
+    todo = {index: item for index, item in enumerate(items) if index not in values}
 
     with progress(label=label, total=len(todo)) as bar:
 
-        def keep(index: int, value: Any) -> None:
-            results[index] = value
+        def keep(index: int, outcome: Outcome) -> None:
+            values[index] = outcome["value"]
             if paths:
-                _cache.save(paths[index], value)
+                _cache.save(paths[index], outcome)
+                _seconds_elsewhere[paths[index]] = outcome["seconds"] if scheduler else 0.0
             bar.update()
 
         if scheduler and todo:
-            _on_cluster(scheduler, function, {index: items[index] for index in todo}, keep)
-        else:  # the solvers release the GIL, so threads fill the cores and leave nothing behind
+            _on_cluster(scheduler, function, todo, keep)
+        else:
+            # The solvers release the GIL, so threads fill the cores and leave nothing behind.
             with threadpool_limits(1):
-                thread_map(lambda index: keep(index, function(**items[index])), todo)
-    return [results[index] for index in range(len(items))]
+                _threads.thread_map(lambda index: keep(index, _timed(function, todo[index])), todo)
+    return [values[index] for index in range(len(items))]
+
+
+def _cache_paths(function: Callable[..., Any], items: list[Item]) -> dict[int, Path]:
+    """Each item's file in the cache; none if the cache is off or no key can cover the sweep."""
+    folder = _cache.folder()
+    if folder is None:
+        return {}
+    try:
+        common = _keys.key(function)
+        return {index: folder / _keys.key(common, item) for index, item in enumerate(items)}
+    except _keys.Unseen:
+        return {}
+
+
+def _timed(function: Callable[..., Any], item: Item) -> Outcome:
+    # An item with one core shares the process with others. One with several has it to itself.
+    clock = time.thread_time if _threads.count() == 1 else time.process_time
+    began = clock()
+    value = function(**item)
+    return {"value": value, "seconds": clock() - began}
 
 
 def connect(scheduler: str) -> Any:
@@ -66,35 +97,47 @@ def connect(scheduler: str) -> Any:
 def _on_cluster(
     scheduler: str,
     function: Callable[..., Any],
-    items: Mapping[int, Mapping[str, Any]],
-    keep: Callable[[int, Any], None],
+    items: Mapping[int, Item],
+    keep: Callable[[int, Outcome], None],
 ) -> None:
     with connect(scheduler) as client:
-        from distributed import as_completed
+        pending = {}
+        for index, item in items.items():
+            # Code and audio travel as bytes, so workers need no shared disk.
+            task = cloudpickle.dumps((function, item))
+            pending[index] = client.submit(_on_worker, task, _setup(), pure=False)
 
-        # Code and audio travel as bytes: workers need no shared disk.
-        futures = {
-            client.submit(
-                _on_worker, cloudpickle.dumps((function, item)), _setup(), pure=False
-            ): index
-            for index, item in items.items()
-        }
-        for future in as_completed(futures, loop=client.loop):
-            keep(futures[future], pickle.loads(future.result()))
-            future.release()
+        had_workers = True
+        next_poll = 0.0
+        while pending:
+            for index in [index for index, future in pending.items() if future.done()]:
+                keep(index, pickle.loads(pending.pop(index).result()))
+            # Workers may be missing from the start, or all die on the way.
+            if pending and time.monotonic() >= next_poll:
+                has_workers = bool(client.nthreads())
+                if had_workers and not has_workers:
+                    hint = f"start one with `dask worker {scheduler}`"
+                    print(f"Waiting for a Dask worker: {hint}", file=sys.stderr, flush=True)
+                had_workers = has_workers
+                next_poll = time.monotonic() + _POLL_SECONDS
+            time.sleep(0.02)
 
 
 def _setup() -> dict[str, str]:
-    return {"tfpaper": _cache.LOADED_SOURCE[:16], **_cache.versions()}
+    """What a worker must share with us to give the same numbers."""
+    return {"tfpaper": _sources.text_digest(_sources.LOADED), **_keys.versions()}
 
 
 def _on_worker(task: bytes, wanted: dict[str, str]) -> bytes:
-    if other := [
-        f"{k} {v}, not {wanted.get(k)}" for k, v in _setup().items() if v != wanted.get(k)
-    ]:
+    differences = [
+        f"{name} {version}, not {wanted.get(name)}"
+        for name, version in _setup().items()
+        if version != wanted.get(name)
+    ]
+    if differences:
         raise RuntimeError(
-            f"a Dask worker runs another version ({'; '.join(other)}): install the same"
+            f"a Dask worker runs another version ({'; '.join(differences)}): install the same"
         )
     function, item = pickle.loads(task)
-    with use_threads(1), threadpool_limits(1):
-        return cloudpickle.dumps(function(**item))
+    with _threads.use_threads(1), threadpool_limits(1):
+        return cloudpickle.dumps(_timed(function, item))

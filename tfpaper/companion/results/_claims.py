@@ -1,4 +1,8 @@
-"""Verdicts: from a criterion and one score for each unit, to an effect, an interval and a word."""
+"""Verdicts: from a criterion and one score for each unit, to an effect, an interval and a word.
+
+A claim has one or more *readings*, which are alternatives for what the paper leaves open. Each
+reading has one or more *parts*, which must all hold. Each part has a score for every unit.
+"""
 
 import math
 from collections import Counter
@@ -6,23 +10,59 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 Claim = dict[str, Any]
+Rule = Mapping[str, Any]  # a [claims.KEY] table of a data file
+Scores = Any  # a data frame, with a row for each unit and a column for each part
+
+# A part or a reading is given the word that a claim would get from it alone.
+HOLDS = "reproduced"
+FAILS = "not reproduced"
+UNDECIDED = "inconclusive"
 COLOURS = {
-    "reproduced": "#00805d",
+    HOLDS: "#00805d",
+    "depends": "#7048a8",
     "partly": "#a86f00",
-    "not reproduced": "#c44500",
-    "inconclusive": "#56657a",
+    FAILS: "#c44500",
+    UNDECIDED: "#56657a",
     "not testable": "#777777",
 }
 VERDICTS = tuple(COLOURS)
-_REASONS = {
-    "not reproduced": "On the other side of the line",
-    "inconclusive": "Too uncertain to tell",
-}
+VERBS = {HOLDS: "holds", "partly": "holds in part", FAILS: "fails", UNDECIDED: "is undecided"}
+_BETTER = "#0072b2"
 
 
 def verdict(holds: object, *, partly: object = False) -> str:
-    """``reproduced`` if the criterion holds, else ``partly`` if its weaker form does."""
-    return "reproduced" if holds else "partly" if partly else "not reproduced"
+    """Name the verdict on a criterion that you have tested yourself, for `Run.claim`.
+
+    Parameters
+    ----------
+    holds : bool
+        Whether the criterion is met.
+    partly : bool, default False
+        Whether a weaker form of it is met.
+
+    Returns
+    -------
+    str
+        "reproduced", "partly" or "not reproduced".
+
+    Examples
+    --------
+    >>> from tfpaper import companion
+    >>> gains = [1.2, -0.3]
+    >>> companion.verdict(min(gains) > 0, partly=max(gains) > 0)
+    'partly'
+    """
+    if holds:
+        return HOLDS
+    return "partly" if partly else FAILS
+
+
+def colour(claim: Claim, word: str = "") -> str:
+    """The colour of a claim's verdict, or of another word about it."""
+    word = word or claim["verdict"]
+    if word == FAILS and claim.get("better"):
+        return _BETTER  # doing better than the paper reports is no failure
+    return COLOURS[word]
 
 
 def tally(claims: Iterable[Mapping[str, Any]]) -> str:
@@ -33,78 +73,238 @@ def tally(claims: Iterable[Mapping[str, Any]]) -> str:
 
 def kinds(claims: Iterable[Claim]) -> dict[str, list[Claim]]:
     """The claims under the headings that they are counted by."""
-    groups: dict[str, list[Claim]] = {
-        "The paper's claims": [],
-        "Checks": [],
-        "Beyond the paper": [],
-    }
+    papers = []
+    checks = []
+    ours = []
     for claim in claims:
-        list(groups.values())[2 if claim["beyond"] else bool(claim.get("check"))].append(claim)
-    return {title: rows for title, rows in groups.items() if rows}
+        if claim["beyond"]:
+            ours.append(claim)
+        elif claim.get("check"):
+            checks.append(claim)
+        else:
+            papers.append(claim)
+    groups = {"The paper's claims": papers, "Checks": checks, "Beyond the paper": ours}
+    return {title: group for title, group in groups.items() if group}
 
 
-def judge(rule: Mapping[str, Any], scores: Any, control: Any) -> Claim:
-    """Judge two data frames, each with a row for each unit and a column for each part."""
-    parts, rivals = ([_part(rule, *column) for column in f.items()] for f in (scores, control))
-    words = {part["verdict"] for part in parts}
-    word = next(w for w in ("not reproduced", "inconclusive", "reproduced") if w in words)
-    deciding = min((p for p in parts if p["verdict"] == word), key=lambda p: _margin(rule, p))
-    word = "partly" if {"reproduced", "not reproduced"} <= words else word
-    named = {
-        w: "; ".join(p["name"] for p in parts if p["verdict"] == w) for w in _REASONS if w in words
-    }
-    reasons = [f"{_REASONS[w]}{names and ': '}{names}." for w, names in named.items()]
-    if any(part["verdict"] == "reproduced" for part in rivals):
-        word, reasons = "not testable", ["The control meets the criterion too."]
-    side = " and ".join(f"{key} {rule[key]:g}" for key in ("above", "below") if key in rule)
-    test = "for every" if rule.get("check") else "by the 95 % interval of the mean; the unit is the"
+def judge(
+    rule: Rule,
+    readings: Mapping[str, Scores],
+    *,
+    control: Scores | None = None,
+    sensitivities: Mapping[str, Scores] | None = None,
+) -> Claim:
+    """The record of a claim for ``results.json``. The first of the readings is the main one."""
+    judged = [_reading(rule, name, scores) for name, scores in readings.items()]
+    main = judged[0]
+    word = _verdict(rule, judged)
+    reason = _reason(rule, judged, word)
+
+    about_control = ""
+    if control is not None:
+        rivals = _reading(rule, "control", control)["parts"]
+        effects = ", ".join(f"{part['effect']:.3g}" for part in rivals)
+        about_control = f"{rule.get('control', 'The control')}: {effects}"
+        if not rule.get("remark") and any(part["verdict"] == HOLDS for part in rivals):
+            word = "not testable"
+            reason = "The control meets the criterion too."
+
     return {
         "claim": rule["claim"],
         "paper": rule["paper"],
-        "measured": "; ".join(map(_text, parts)),
-        "criterion": f"{rule['measure']}: {side}, {test} {rule['unit']}",
+        "measured": describe(main),
+        "criterion": criterion(rule),
         "verdict": word,
-        "reason": " ".join(reasons),
+        "reason": reason,
         "timing": rule.get("timing", False),
         "beyond": False,
         "check": rule.get("check", False),
-        **{key: deciding[key] for key in ("n", "effect", "interval")},
-        **{key: rule.get(key) for key in ("measure", "above", "below")},
-        "parts": parts,
-        "control": f"{rule['control']}: " + ", ".join(f"{p['effect']:.3g}" for p in rivals),
+        "n": main["n"],
+        "effect": main["effect"],
+        "interval": main["interval"],
+        "measure": rule["measure"],
+        "above": rule.get("above"),
+        "below": rule.get("below"),
+        "line": whose_line(rule),
+        "parts": main["parts"],
+        "readings": judged,
+        "sensitivities": [_reading(rule, *pair) for pair in (sensitivities or {}).items()],
+        "control": about_control,
+        "better": rule.get("better", False),
+        "borderline": rule.get("borderline", False),
     }
 
 
-def _part(rule: Mapping[str, Any], name: str, column: Any) -> dict[str, Any]:
-    from scipy import stats
+def whose_line(rule: Rule) -> str:
+    """Whether the line is "zero", comes from the "paper", or is "ours"."""
+    if all(rule[side] == 0 for side in ("above", "below") if side in rule):
+        return "zero"
+    return rule.get("line", "ours")
 
-    above, below = rule.get("above", -math.inf), rule.get("below", math.inf)
-    x = column.to_numpy(float)
-    if not len(x) or not all(map(math.isfinite, x)):
-        raise ValueError(f"the scores for “{rule['claim']}” are missing or not finite")
-    effect, interval = x.mean(), None
-    if rule.get("check"):  # an identity holds in every case, so the worst one decides
-        effect = min(x, key=lambda value: min(value - above, below - value))
-    elif column.dtype == bool:
-        interval = stats.binomtest(int(x.sum()), len(x)).proportion_ci()
-    elif len(x) > 1:
-        interval = [effect + t * stats.sem(x) for t in stats.t.interval(0.95, len(x) - 1)]
-    low, high = interval or ([effect] * 2 if rule.get("check") else [-math.inf, math.inf])
-    word = "not reproduced" if high <= above or low >= below else "inconclusive"
+
+def criterion(rule: Rule) -> str:
+    """What is measured, and what it must be, in words."""
+    sides = " and ".join(f"{side} {rule[side]:g}" for side in ("above", "below") if side in rule)
+    if not sides:
+        return f"{rule['measure']}; the unit is the {rule['unit']}"
+    if rule.get("check"):
+        return f"{rule['measure']}: {sides}, for every {rule['unit']}"
+    test = f"by the 95 % interval of the mean; the unit is the {rule['unit']}"
+    return f"{rule['measure']}: {sides}, {test}"
+
+
+def describe(reading: Mapping[str, Any]) -> str:
+    """The effect, interval and number of units of each part of a reading."""
+    texts = []
+    for part in reading["parts"]:
+        spread = f"n = {part['n']}"
+        if part["interval"]:
+            low, high = part["interval"]
+            spread = f"{low:.3g} to {high:.3g}, {spread}"
+        label = f"{part['name']}: " if part["name"] else ""
+        texts.append(f"{label}{part['effect']:.3g} ({spread})")
+    return "; ".join(texts)
+
+
+def headline(claim: Claim) -> str:
+    """The measurement in a few words: that of the part which decides the main reading."""
+    for part in claim.get("parts", []):
+        if part["effect"] == claim["effect"]:
+            return describe({"parts": [part]})
+    return claim["measured"]
+
+
+def ends(part: Mapping[str, Any]) -> list[float]:
+    """The ends of a part's interval, or its effect twice if it has none."""
+    return part["interval"] or [part["effect"], part["effect"]]
+
+
+def _verdict(rule: Rule, readings: list[dict[str, Any]]) -> str:
+    if rule.get("remark"):
+        return "not testable"
+    main = readings[0]["verdict"]
+    words = {reading["verdict"] for reading in readings}
+    # Every part must hold, so a reading that holds only in part counts against the claim.
+    if HOLDS in words and words & {FAILS, "partly"}:
+        return "depends"
+    if main == FAILS and "partly" in words:
+        return "partly"
+    if main == FAILS and whose_line(rule) == "ours" and not rule.get("check"):
+        return UNDECIDED
+    return main
+
+
+def _reason(rule: Rule, readings: list[dict[str, Any]], word: str) -> str:
+    """What the run showed, as far as the verdict's one word does not say it."""
+    if rule.get("remark"):
+        return "The paper only remarks on this, with no experiment, so it is measured, not judged."
+    sentences = []
+    if word == "depends" and "setting" in rule:
+        sentences.append(f"It depends on {rule['setting']}.")
+
+    main = readings[0]
+    if len(readings) > 1:
+        sentences.append(_outcomes("It", readings, "with", "under every reading"))
+    if len(main["parts"]) > 1 and main["verdict"] != HOLDS:
+        subject = "Under the main reading it" if len(readings) > 1 else "It"
+        sentences.append(_outcomes(subject, main["parts"], "for", "in every part"))
+    if not sentences and main["verdict"] == FAILS:
+        sentences.append("The whole interval misses the line.")
+    if not sentences and main["verdict"] == UNDECIDED:
+        sentences.append("The interval spans the line." if main["n"] > 1 else "There is one unit.")
+
+    if any(reading["verdict"] in (FAILS, "partly") for reading in readings):
+        if rule.get("better"):
+            sentences.append("Where it fails, our run does better than the paper reports.")
+        if whose_line(rule) == "ours" and not rule.get("check"):
+            sentences.append("The line is ours, not the paper's.")
+    return " ".join(sentences)
+
+
+def _outcomes(subject: str, cases: list[dict[str, Any]], preposition: str, everywhere: str) -> str:
+    """A sentence such as ``It holds for “a” and “b”, and fails for “c”.``."""
+    clauses = []
+    for word, verb in VERBS.items():
+        names = [f"“{case['name']}”" for case in cases if case["verdict"] == word]
+        if len(names) == len(cases):
+            return f"{subject} {verb} {everywhere}."
+        if names:
+            clauses.append(f"{verb} {preposition} {_listed(names, ' and ')}")
+    return f"{subject} {_listed(clauses, ', and ')}."
+
+
+def _listed(words: list[str], last: str) -> str:
+    if len(words) == 1:
+        return words[0]
+    return ", ".join(words[:-1]) + last + words[-1]
+
+
+def _reading(rule: Rule, name: str, scores: Scores) -> dict[str, Any]:
+    parts = [_part(rule, label, column) for label, column in scores.items()]
+    if not parts:
+        raise ValueError(f"the scores for “{rule['claim']}” are missing")
+    words = {part["verdict"] for part in parts}
+    worst = next(word for word in (FAILS, UNDECIDED, HOLDS) if word in words)
+    candidates = [part for part in parts if part["verdict"] == worst]
+    deciding = min(candidates, key=lambda part: _margin(rule, *ends(part)))
     return {
         "name": name,
-        "n": len(x),
-        "effect": float(effect),
-        "interval": interval and [float(low), float(high)],
-        "verdict": "reproduced" if above < low and high < below else word,
+        "verdict": "partly" if {HOLDS, FAILS} <= words else worst,
+        "n": deciding["n"],
+        "effect": deciding["effect"],
+        "interval": deciding["interval"],
+        "parts": parts,
     }
 
 
-def _margin(rule: Mapping[str, Any], part: Mapping[str, Any]) -> float:
-    low, high = part["interval"] or [part["effect"]] * 2
+def _part(rule: Rule, name: str, column: Any) -> dict[str, Any]:
+    scores = column.to_numpy(float)
+    if len(scores) == 0 or not all(math.isfinite(score) for score in scores):
+        raise ValueError(f"the scores for “{rule['claim']}” are missing or not finite")
+
+    if rule.get("check"):
+        # An identity holds in every case, so the worst one decides.
+        effect = min(scores, key=lambda score: _margin(rule, score, score))
+        interval = None
+        word = _side(rule, effect, effect)
+    else:
+        effect = scores.mean()
+        interval = _interval(column)
+        word = _side(rule, *interval) if interval else UNDECIDED
+    return {
+        "name": name,
+        "n": len(scores),
+        "effect": float(effect),
+        "interval": interval,
+        "verdict": word,
+    }
+
+
+def _interval(column: Any) -> list[float] | None:
+    """The 95 % interval of the mean: exact for successes and failures, else Student's."""
+    from scipy import stats  # slow to import, and the command line seldom needs it
+
+    scores = column.to_numpy(float)
+    if column.dtype == bool:
+        low, high = stats.binomtest(int(scores.sum()), len(scores)).proportion_ci()
+        return [float(low), float(high)]
+    if len(scores) < 2:
+        return None
+    half_width = stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)
+    return [float(scores.mean() - half_width), float(scores.mean() + half_width)]
+
+
+def _side(rule: Rule, low: float, high: float) -> str:
+    """Whether all of an interval is on the paper's side, all on the other, or neither."""
+    if "above" not in rule and "below" not in rule:
+        return UNDECIDED  # a remark, which has no line
+    if _margin(rule, low, high) > 0:
+        return HOLDS
+    if high <= rule.get("above", -math.inf) or low >= rule.get("below", math.inf):
+        return FAILS
+    return UNDECIDED
+
+
+def _margin(rule: Rule, low: float, high: float) -> float:
+    """How far an interval is inside the paper's side; negative if some of it is outside."""
     return min(low - rule.get("above", -math.inf), rule.get("below", math.inf) - high)
-
-
-def _text(part: Mapping[str, Any]) -> str:
-    interval = "{:.3g} to {:.3g}, ".format(*part["interval"]) if part["interval"] else ""
-    return f"{part['name']}: {part['effect']:.3g} ({interval}n = {part['n']})".removeprefix(": ")

@@ -1,11 +1,20 @@
 """Whether two runs gave the same numbers and, if not, what else differs between them."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tfpaper.companion.results import _numbers
-from tfpaper.companion.results._store import RESULTS, items, runs
+from tfpaper.companion.results import _claims, _numbers
+from tfpaper.companion.results._store import RESULTS, Results, Saved, items, runs
+
+
+@dataclass
+class _Findings:
+    """The differences that fail a comparison, and those that are only worth knowing."""
+
+    failures: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def compare(a: Path, b: Path) -> tuple[bool, str]:
@@ -14,28 +23,30 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
     Each path is a ``results.json``, its folder, or a folder of such folders. Naming one notebook's
     run on either side compares that notebook alone.
     """
-    a, b = (path.parent if path.name == RESULTS else path for path in (a, b))
-    first, second = runs(a), runs(b)
-    single = (a / RESULTS).is_file() or (b / RESULTS).is_file()
-    names = first.keys() & second.keys() if single else first | second
+    a = a.parent if a.name == RESULTS else a
+    b = b.parent if b.name == RESULTS else b
+    first = runs(a)
+    second = runs(b)
+    names = list(first | second)
+    if _is_selection(a, first) or _is_selection(b, second):
+        names = [name for name in first if name in second]
     if not names:
         raise ValueError(f"{a} holds {', '.join(first)}, but {b} holds {', '.join(second)}")
-    same, lines = True, []
+
+    same = True
+    lines = []
     for name in names:
         if name not in first or name not in second:
             same = False
             lines.append(f"{name}: DIFFERENT, only in {a if name in first else b}")
             continue
-        old, new = first[name][1], second[name][1]
         try:
-            verdicts, explained = _verdicts(old, new)
-            moved = [*_moved(*first[name], *second[name]), *verdicts]
-            setup = [*explained, *_setup(old, new)]
+            findings = _compare_runs(first[name], second[name])
         except (KeyError, TypeError) as error:
             raise ValueError(f"a {RESULTS} of {name} is damaged at {error}") from None
-        same &= not moved
-        lines.append(f"{name}: {'DIFFERENT' if moved else 'same'}")
-        lines += [f"  {line}" for line in (*moved, *setup)]
+        same = same and not findings.failures
+        lines.append(f"{name}: {'DIFFERENT' if findings.failures else 'same'}")
+        lines += [f"  {line}" for line in findings.failures + findings.notes]
     lines.append(
         f"Each value may move by atol + rtol × its size, as A's {RESULTS} gives them. Sounds are "
         "compared by level, and timings not at all."
@@ -43,53 +54,113 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
     return same, "\n".join(lines)
 
 
-def _moved(a: Path, old: dict[str, Any], b: Path, new: dict[str, Any]) -> Iterator[str]:
-    before, after = ({i["files"][0]: i for i in items(r)} for r in (old, new))
-    for name in before | after:
-        if name not in before or name not in after:
-            yield f"{Path(name).stem}: only in {'A' if name in before else 'B'}"
+def _is_selection(path: Path, found: dict[str, Saved]) -> bool:
+    """Whether a path holds just one notebook's run, or just runs made with ``--only``."""
+    return (path / RESULTS).is_file() or all(run.results.get("only") for run in found.values())
+
+
+def _compare_runs(old: Saved, new: Saved) -> _Findings:
+    findings = _Findings()
+    for side, run in (("A", old), ("B", new)):
+        if only := run.results.get("only"):
+            findings.notes.append(f"{side} has only {', '.join(only)}, so the rest is not compared")
+    _compare_numbers(old, new, findings)
+    _compare_claims(old.results, new.results, findings)
+    findings.notes += _setup(old.results, new.results)
+    return findings
+
+
+def _keys(before: dict[str, Any], after: dict[str, Any], old: Results, new: Results) -> list[str]:
+    """What both runs should have: everything, but for what a run made with ``--only`` skipped."""
+    keys = list(before | after)
+    if old.get("only"):
+        keys = [key for key in keys if key in before]
+    if new.get("only"):
+        keys = [key for key in keys if key in after]
+    return keys
+
+
+def _compare_numbers(old: Saved, new: Saved, findings: _Findings) -> None:
+    before = {item["files"][0]: item for item in items(old.results)}
+    after = {item["files"][0]: item for item in items(new.results)}
+    files = _keys(before, after, old.results, new.results)
+    if not files and (before or after):
+        findings.failures.append("the runs have no figure or table in common")
+    for file in files:
+        if file not in before or file not in after:
+            findings.failures.append(f"{Path(file).stem}: only in {'A' if file in before else 'B'}")
             continue
-        item = before[name]
-        digests = (
-            _numbers.digest(a, item),
-            _numbers.digest(b, after[name] | {"timing": item.get("timing")}),
-        )
-        unheard = name.endswith(".wav") and not all(digests)  # an early run, without its sounds
-        if not unheard and (changes := list(_numbers.differences(*digests, item))):
+        item = before[file]
+        expected = _numbers.digest(old.folder, item)
+        found = _numbers.digest(new.folder, after[file] | {"timing": item.get("timing")})
+        if file.endswith(".wav") and not (expected and found):
+            continue  # the first release stored no levels, and the sound itself is gone
+        changes = list(_numbers.differences(expected, found, item))
+        if changes:
             more = f", and {len(changes) - 1} more series" if len(changes) > 1 else ""
-            yield f"{item['name']}: {changes[0]}{more}"
+            findings.failures.append(f"{item['name']}: {changes[0]}{more}")
 
 
-def _verdicts(old: dict[str, Any], new: dict[str, Any]) -> tuple[list[str], list[str]]:
-    """The changes of verdict that fail the comparison, and those that rounding explains."""
-    before, after = ({c["claim"]: c for c in r["claims"] if not c["timing"]} for r in (old, new))
-    failed: list[str] = []
-    explained: list[str] = []
-    for key in before | after:
-        a, b = before.get(key, {}), after.get(key, {})
-        change = list(_changes("verdict on", *({key: c["verdict"]} if c else {} for c in (a, b))))
-        if not (a.get("steered") and "parts" in b):
-            failed += change
-        elif len(a["parts"]) == len(b["parts"]) and all(map(_overlap, a["parts"], b["parts"])):
-            explained += [f"{line}; rounding steers it, and its intervals meet" for line in change]
-        else:
-            failed += change or [f"{key}: {a['measured']} in A, {b['measured']} in B"]
-    return failed, explained
+def _compare_claims(old: Results, new: Results, findings: _Findings) -> None:
+    before = {claim["claim"]: claim for claim in old["claims"] if not claim["timing"]}
+    after = {claim["claim"]: claim for claim in new["claims"] if not claim["timing"]}
+    for wording in _keys(before, after, old, new):
+        a = before.get(wording, {"verdict": "absent"})
+        b = after.get(wording, {"verdict": "absent"})
+        if a["verdict"] != b["verdict"]:
+            change = f"verdict on {wording}: {a['verdict']} in A, {b['verdict']} in B"
+            if _forgiven(a, b):
+                findings.notes.append(f"{change}; it lies within rounding of its line")
+            else:
+                findings.failures.append(change)
+        # Where single scores may move a long way, it is their mean that must stay.
+        if a.get("steered") and "parts" in b and _effect_moved(a, b):
+            findings.failures.append(f"{wording}: {_effects(a)} in A, {_effects(b)} in B")
 
 
-def _overlap(*parts: dict[str, Any]) -> bool:
-    lows, highs = zip(*(part["interval"] or [part["effect"]] * 2 for part in parts), strict=True)
-    return max(lows) <= min(highs)
+def _forgiven(a: _claims.Claim, b: _claims.Claim) -> bool:
+    """Whether a borderline claim has only gained or lost a decision."""
+    words = {a["verdict"], b["verdict"]}
+    undecided = _claims.UNDECIDED in words and not words & {"absent", "not testable"}
+    return bool(a.get("borderline")) and undecided
 
 
-def _setup(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+def _all_parts(claim: _claims.Claim) -> list[dict[str, Any]]:
+    """The parts of the main reading, and then those of the others."""
+    others = [part for reading in claim.get("readings", [])[1:] for part in reading["parts"]]
+    return claim["parts"] + others
+
+
+def _effect_moved(a: _claims.Claim, b: _claims.Claim) -> bool:
+    if len(_all_parts(a)) != len(_all_parts(b)):
+        return True
+    for old, new in zip(_all_parts(a), _all_parts(b), strict=True):
+        old_low, old_high = _claims.ends(old)
+        new_low, new_high = _claims.ends(new)
+        if new_low > old_high or new_high < old_low:
+            return True
+        if a.get("mean_atol") is not None and abs(new["effect"] - old["effect"]) > a["mean_atol"]:
+            return True
+    return False
+
+
+def _effects(claim: _claims.Claim) -> str:
+    return _claims.describe({"parts": _all_parts(claim)})
+
+
+def _setup(old: Results, new: Results) -> Iterator[str]:
+    """Differences in how the runs were made, which are the likely causes of any others."""
     yield from _changes("parameter", old["parameters"], new["parameters"])
-    inputs = ({i["name"]: i["sha256"][:12] for i in r["inputs"]} for r in (old, new))
-    yield from _changes("input", *inputs)
+    before = {clip["name"]: clip["sha256"][:12] for clip in old["inputs"]}
+    after = {clip["name"]: clip["sha256"][:12] for clip in new["inputs"]}
+    names = _keys(before, after, old, new)
+    yield from _changes("input", before, after, names)
     yield from _changes("version of", old["versions"], new["versions"])
 
 
-def _changes(kind: str, before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
-    for key in before | after:
+def _changes(
+    kind: str, before: dict[str, Any], after: dict[str, Any], keys: list[str] | None = None
+) -> Iterator[str]:
+    for key in list(before | after) if keys is None else keys:
         if before.get(key) != after.get(key):
             yield f"{kind} {key}: {before.get(key, 'absent')} in A, {after.get(key, 'absent')} in B"

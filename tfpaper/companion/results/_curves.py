@@ -15,43 +15,70 @@ _GRID = 8  # an image is summarised by the means of this many blocks each way
 def curves(figure: Figure) -> pd.DataFrame:
     """One column for each coordinate of each series, headed ``panel | series | quantity``."""
     columns: dict[str, pd.Series] = {}
-    panels: list[Any] = [panel for axes in figure.axes for panel in (axes, *axes.child_axes)]
-    for number, axes in enumerate((a for a in panels if a.get_label() != "<colorbar>"), 1):
-        panel = f"{number} {axes.get_title() or axes.get_title('left')}".strip()
-        for index, (label, coordinates) in enumerate(_series(axes), 1):
-            name = f"series {index}" if not label or label.startswith("_") else label
+    for panel_number, axes in enumerate(_panels(figure), start=1):
+        title = axes.get_title() or axes.get_title("left")
+        for number, (label, coordinates) in enumerate(_series(axes), start=1):
+            # matplotlib begins with an underscore the labels that it makes up.
+            if not label or label.startswith("_"):
+                label = f"series {number}"
             for quantity, values in coordinates.items():
-                heading = " ".join(f"{panel} | {name} | {quantity}".split())
-                heading += f" ({index})" if heading in columns else ""
-                columns[heading] = pd.Series(np.ma.filled(np.ma.asarray(values, float), np.nan))
+                heading = " ".join(f"{panel_number} {title} | {label} | {quantity}".split())
+                if heading in columns:
+                    heading += f" ({number})"
+                columns[heading] = pd.Series(_unmasked(values, np.nan))
     return pd.DataFrame(columns)
 
 
+def _panels(figure: Figure) -> Iterator[Any]:
+    """The figure's axes and their insets, without the colour bars."""
+    for outer in figure.axes:
+        for axes in (outer, *outer.child_axes):  # type: ignore[attr-defined]
+            if axes.get_label() != "<colorbar>":
+                yield axes
+
+
 def _series(axes: Any) -> Iterator[tuple[str | None, dict[str, Any]]]:
-    x, y = f"x {axes.get_xlabel()}", f"y {axes.get_ylabel()}"
-    labels = {c[0]: c.get_label() for c in axes.containers if isinstance(c, ErrorbarContainer)}
+    """The label of each thing drawn, and its values by quantity."""
+    x = f"x {axes.get_xlabel()}"
+    y = f"y {axes.get_ylabel()}"
+
+    def coordinates(points: Any) -> dict[str, Any]:
+        return {x: points[:, 0], y: points[:, 1]}
+
+    # The label of an error-bar plot is on its container, and not on its line.
+    labels = {}
+    for container in axes.containers:
+        if isinstance(container, ErrorbarContainer):
+            labels[container.lines[0]] = container.get_label()
     for line in axes.lines:
-        if len(points := line.get_xydata()):
-            yield labels.get(line, line.get_label()), {x: points[:, 0], y: points[:, 1]}
-    for bars in (c for c in axes.containers if isinstance(c, BarContainer)):
-        yield str(bars.get_label()), {x if bars.orientation == "horizontal" else y: bars.datavalues}
+        if len(line.get_xydata()):
+            yield labels.get(line, line.get_label()), coordinates(line.get_xydata())
+
+    for container in axes.containers:
+        if isinstance(container, BarContainer):
+            quantity = x if container.orientation == "horizontal" else y
+            yield str(container.get_label()), {quantity: container.datavalues}
+
     for artist in (*axes.images, *axes.collections):
         if artist in axes.images or isinstance(artist, QuadMesh):
             yield "image", {"block means": _block_means(artist)}
-        elif isinstance(artist, PathCollection):
-            points = np.asarray(artist.get_offsets())
-            yield str(artist.get_label()), {x: points[:, 0], y: points[:, 1]}
-        elif artist.get_paths():
-            points = np.concatenate([path.vertices for path in artist.get_paths()])
-            yield artist.get_label(), {x: points[:, 0], y: points[:, 1]}
+        elif isinstance(artist, PathCollection):  # a scatter plot
+            yield str(artist.get_label()), coordinates(np.asarray(artist.get_offsets()))
+        elif artist.get_paths():  # a filled band, or a set of lines
+            vertices = np.concatenate([path.vertices for path in artist.get_paths()])
+            yield artist.get_label(), coordinates(vertices)
 
 
 def _block_means(image: Any) -> list[float]:
     low, high = image.get_clim()
-    drawn: np.ndarray = np.ma.filled(np.ma.asarray(image.get_array(), float), low)
-    values = np.atleast_2d(np.clip(drawn, low, high))
-    return [
-        block.mean()
-        for band in np.array_split(values, min(_GRID, values.shape[0]))
-        for block in np.array_split(band, min(_GRID, values.shape[1]), axis=1)
-    ]
+    visible = np.atleast_2d(np.clip(_unmasked(image.get_array(), low), low, high))
+    n_rows, n_columns = visible.shape[:2]
+    means = []
+    for band in np.array_split(visible, min(_GRID, n_rows)):
+        for block in np.array_split(band, min(_GRID, n_columns), axis=1):
+            means.append(block.mean())
+    return means
+
+
+def _unmasked(values: Any, filling: float) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(values, float), filling)

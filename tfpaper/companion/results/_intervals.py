@@ -1,55 +1,101 @@
-"""Draw claims' effects and intervals beside the paper's side of the line."""
+"""Draw a claim's readings: each effect and interval, beside the paper's side of the line."""
 
 import textwrap
-from io import BytesIO
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from tfpaper.companion.results._claims import COLOURS, Claim
+from tfpaper.companion.notebook._plots import plain
+from tfpaper.companion.results import _claims
+
+_NEUTRAL = "0.25"
+_ROW_INCHES = 0.23
 
 
-def draw(ax: Any, claim: Claim) -> None:
-    """One row for each part, on whatever scale `ax` already spans."""
-    parts, lines = (
-        claim["parts"],
-        [claim[key] for key in ("above", "below") if claim[key] is not None],
-    )
-    for row, part in enumerate(parts):
-        ax.plot(
-            part["interval"] or [part["effect"]] * 2,
-            [row] * 2,
-            color=COLOURS[part["verdict"]],
-            lw=2,
-        )
-        ax.plot(part["effect"], row, "o", color=COLOURS[part["verdict"]], ms=4)
-    ax.vlines(lines, -1, len(parts), color="0.3", lw=0.8)
-    ax.margins(x=0.1)
-    left, right = ax.get_xlim()
-    side = (end if claim[k] is None else claim[k] for k, end in (("above", left), ("below", right)))
-    ax.axvspan(*side, color=COLOURS["reproduced"], alpha=0.1, lw=0)
-    ax.set(xlim=(left, right), ylim=(len(parts) - 0.3, -0.7))
-    ax.set_yticks(range(len(parts)), [part["name"] for part in parts])
-    ax.set_xlabel(claim["measure"], fontsize=8, labelpad=1)
-    ax.tick_params(labelsize=8, left=False)
-    ax.spines[["top", "right", "left"]].set_visible(False)
+@dataclass(frozen=True)
+class _Row:
+    """One part of one reading."""
+
+    label: str
+    position: float
+    part: dict[str, Any]
+    scores: Any  # one for each unit
+    judged: bool  # false for a sensitivity
 
 
-def overview(claims: list[tuple[str, Claim]]) -> bytes:
-    """A PNG of these papers' claims, each on its own scale."""
-    heights = [0.1 + 0.15 * len(claim["parts"]) for _, claim in claims]
-    figure = Figure((10, 0.4 + sum(heights) + 0.46 * len(claims)), layout="constrained")
-    grid = figure.subplots(
-        len(claims), 2, squeeze=False, height_ratios=heights, width_ratios=[4, 5]
-    )
-    for (left, right), (name, claim) in zip(grid, claims, strict=True):
-        left.axis("off")
-        text = {"va": "top", "in_layout": False, "size": 9}
-        left.text(0, 1, name, weight="bold", **text)
-        left.text(0, 1, f"\n{claim['verdict']}", color=COLOURS[claim["verdict"]], **text)
-        left.text(0.32, 1, textwrap.fill(claim["claim"], 37), **text)
-        draw(right, claim)
-    figure.suptitle("Each claim's mean effect and 95 % interval. The paper's side is shaded.")
-    buffer = BytesIO()
-    figure.savefig(buffer, dpi=120)
-    return buffer.getvalue()
+def draw(
+    claim: _claims.Claim,
+    readings: Mapping[str, _claims.Scores],
+    sensitivities: Mapping[str, _claims.Scores],
+    *,
+    preview: bool,
+) -> Figure:
+    """A row for each part of each reading. A preview passes no verdict, so it has no colours."""
+    rows = _rows(claim, readings, sensitivities)
+    bottom = rows[-1].position
+    figure = Figure((10, 1.15 + _ROW_INCHES * bottom), layout="constrained")
+    axes = figure.subplots()
+    coloured = not preview and claim["verdict"] != "not testable"
+    for row in rows:
+        colour = _NEUTRAL
+        if coloured and row.judged:
+            colour = _claims.colour(claim, row.part["verdict"])
+        axes.plot(row.scores, [row.position] * len(row.scores), "|", color="0.72")
+        axes.plot(_claims.ends(row.part), [row.position, row.position], color=colour, linewidth=2)
+        face = colour if row.judged else "white"
+        axes.plot(row.part["effect"], row.position, "o", color=colour, mfc=face, markersize=5)
+
+    key = "Tick: one unit.  Bar: 95 % interval of the mean."
+    if claim["above"] is not None or claim["below"] is not None:
+        _shade_papers_side(axes, claim)
+        key += "  Shaded: the paper's side."
+    if sensitivities:
+        key += "  Hollow: not judged."
+    figure.suptitle(key, fontsize=8, color="0.35", x=0.995, ha="right")
+    axes.set_ylim(bottom + 0.7, -0.7)
+    axes.set_yticks([row.position for row in rows], [plain(row.label) for row in rows])
+    axes.set_xlabel(plain(textwrap.fill(claim["measure"], 90)), fontsize=9)
+    axes.tick_params(labelsize=8, left=False)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+    return figure
+
+
+def _rows(
+    claim: _claims.Claim,
+    readings: Mapping[str, _claims.Scores],
+    sensitivities: Mapping[str, _claims.Scores],
+) -> list[_Row]:
+    named = len(readings) + len(sensitivities) > 1
+    records = claim["readings"] + claim["sensitivities"]
+    tables = [*readings.values(), *sensitivities.values()]
+    rows = []
+    position = 0.0
+    for number, (record, table) in enumerate(zip(records, tables, strict=True)):
+        judged = number < len(readings)
+        name = record["name"] if named else ""
+        if number == 0 and len(readings) > 1:
+            name += " (main)"
+        if not judged:
+            name = f"Sensitivity: {name}"
+        for part, (_, scores) in zip(record["parts"], table.items(), strict=True):
+            label = " · ".join(word for word in (name, part["name"]) if word)
+            rows.append(_Row(label, position, part, scores.to_numpy(float), judged))
+            position += 1
+        if len(record["parts"]) > 1:
+            position += 0.5  # a gap, to group the parts of one reading
+    return rows
+
+
+def _shade_papers_side(axes: Any, claim: _claims.Claim) -> None:
+    for side in ("above", "below"):
+        if claim[side] is not None:
+            axes.axvline(claim[side], color="0.3", linewidth=0.8)
+            axes.update_datalim([(claim[side], 0)])
+    axes.margins(x=0.08)
+    left, right = axes.get_xlim()
+    start = left if claim["above"] is None else claim["above"]
+    stop = right if claim["below"] is None else claim["below"]
+    axes.axvspan(start, stop, color=_claims.COLOURS[_claims.HOLDS], alpha=0.1, linewidth=0)
+    axes.set_xlim(left, right)

@@ -9,23 +9,29 @@ import pandas as pd
 
 from tfpaper import audio
 
-Digest = dict[str, list[Any]]
+Digest = dict[str, list[Any]]  # a few numbers, or texts, for each column of a CSV file
 LONG_TABLE = 16  # rows past which a table is folded away
-_BLOCKS = 16  # a longer curve is compared by the mean and RMS of this many stretches, and its end
-
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky else cell
+_STRETCHES = 16  # a long curve is compared by the mean and RMS of this many stretches, and its end
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# The tolerances of an entry that states none, such as a sound.
+_RTOL = 0.1
+_ATOL = 1e-5
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    text = frame.select_dtypes(exclude=["number", "bool"]).columns
-    frame = frame.assign(**{c: frame[c].astype(object).map(_as_text) for c in text})
-    frame.rename(columns=_as_text).to_csv(
-        path, index=False, float_format="%.7g", lineterminator="\n"
+    """Write a table so that a spreadsheet will not run any of its text as a formula."""
+    frame = frame.copy()
+    for column in frame.select_dtypes(exclude=["number", "bool"]).columns:
+        frame[column] = frame[column].astype(object).map(_defused)
+    frame.rename(columns=_defused).to_csv(
+        path, index=False, float_format="%.7g", lineterminator="\n", errors="replace"
     )
+
+
+def _defused(cell: Any) -> Any:
+    if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS):
+        return f"'{cell}"
+    return cell
 
 
 def read_csv(folder: Path, item: Mapping[str, Any]) -> pd.DataFrame:
@@ -41,62 +47,89 @@ def cell_text(value: Any) -> str:
     """A table cell for reading: four significant digits, and a dash for a missing value."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return "–"
-    if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if 1e4 <= abs(float(value)) < 1e7 else f"{value:.4g}"
-    return str(value)
-
-
-def levels(y: np.ndarray) -> list[float]:
-    """The RMS of each quarter of a sound: what is left of it when rounding steers its phase."""
-    return [
-        float(f"{np.sqrt(np.mean(q**2.0)):.6g}") for q in np.array_split(y, min(4, y.shape[-1]), -1)
-    ]
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if 1e4 <= abs(float(value)) < 1e7:
+        return f"{value:.0f}"  # 12345 reads better than 1.234e+04
+    return f"{value:.4g}"
 
 
 def digest(folder: Path, item: Mapping[str, Any]) -> Digest:
     """Each column that is no clock reading: whole for a table, condensed for a curve or a sound."""
-    if (sound := folder / item["files"][0]).suffix == ".wav":
-        found = levels(audio.load(sound, mono=False)[0]) if sound.exists() else item.get("levels")
-        return {"level": found} if found else {}
+    if item["files"][0].endswith(".wav"):
+        return _digest_of_sound(folder / item["files"][0], item)
     if item["timing"] is True:
         return {}
     frame = read_csv(folder, item).drop(columns=item["timing"] or [], errors="ignore")
+    is_figure = f"{item['name']}.png" in item["files"]
+
     result: Digest = {}
     for column, series in frame.items():
         if not pd.api.types.is_numeric_dtype(series):
             result[column] = [cell_text(cell) for cell in series]
             continue
         values = series.to_numpy(float)
-        if f"{item['name']}.png" in item["files"]:
+        if is_figure:
+            # A series that is shorter than the longest of its figure ends in empty cells.
             drawn = np.flatnonzero(np.isfinite(values))
             values = values[drawn]
-            if len(values) > 4 * _BLOCKS:
+            if len(values) > 4 * _STRETCHES:
                 result[f"{column} | points"] = [f"{len(drawn)}, to {drawn[-1]}"]
-                blocks = np.array_split(values, _BLOCKS)
-                values = np.r_[
-                    [b.mean() for b in blocks], [np.sqrt(np.mean(b**2)) for b in blocks], values[-1]
-                ]
-        result[column] = [float(f"{v:.6g}") if np.isfinite(v) else None for v in values]
+                values = _condensed(values)
+        result[column] = _rounded(values)
     return result
 
 
-def differences(before: Digest, after: Digest, item: Mapping[str, Any]) -> Iterator[str]:
-    """Describe each series with a value that moved by more than ``atol + rtol * |value|``.
+def _digest_of_sound(path: Path, item: Mapping[str, Any]) -> Digest:
+    """The RMS of each quarter. Rounding can change a recovered phase, and so every sample."""
+    if not path.exists():  # the published run keeps the levels, but not the sounds
+        return {"level": item["levels"]} if item.get("levels") else {}
+    y, _ = audio.load(path, mono=False)
+    quarters = np.array_split(y, min(4, y.shape[-1]), axis=-1)
+    return {"level": _rounded(np.array([_rms(quarter) for quarter in quarters]))}
 
-    In a series that crosses zero, no value counts as smaller than their mean magnitude.
-    """
+
+def _condensed(curve: np.ndarray) -> np.ndarray:
+    stretches = np.array_split(curve, _STRETCHES)
+    means = [stretch.mean() for stretch in stretches]
+    sizes = [_rms(stretch) for stretch in stretches]
+    return np.array([*means, *sizes, curve[-1]])
+
+
+def _rms(values: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _rounded(values: np.ndarray) -> list[float | None]:
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values]
+
+
+def differences(before: Digest, after: Digest, item: Mapping[str, Any]) -> Iterator[str]:
+    """Describe each series with a value that moved by more than ``atol + rtol * |value|``."""
     for column in sorted(before.keys() ^ after.keys()):
         yield f"{column!r} is {'missing' if column in before else 'new'}"
-    for column in (
-        column for column in before if after.get(column, before[column]) != before[column]
-    ):
-        text = any(isinstance(value, str) for value in (*before[column], *after[column]))
-        a, b = (np.array([] if text else side[column], float) for side in (before, after))
-        if text or a.shape != b.shape or (np.isnan(a) != np.isnan(b)).any():
-            yield f"{column!r} has other entries"
-            continue
-        floor = np.nanmean(abs(a)) if np.nanmin(a) < 0 < np.nanmax(a) else 0
-        allowed = item.get("atol", 1e-5) + item.get("rtol", 0.1) * np.maximum(abs(a), floor)
-        i = np.nanargmax(abs(a - b) - allowed)
-        if abs(a - b)[i] > allowed[i]:
-            yield f"{column!r} moved from {a[i]:g} to {b[i]:g} (allowed: {allowed[i]:.2g})"
+    for column, old in before.items():
+        new = after.get(column, old)
+        if new != old and (change := _change(old, new, item)):
+            yield f"{column!r} {change}"
+
+
+def _change(before: list[Any], after: list[Any], item: Mapping[str, Any]) -> str:
+    """How a series has changed; empty if it is within its tolerances."""
+    if len(before) != len(after) or any(isinstance(value, str) for value in before + after):
+        return "has other entries"
+    old = np.array(before, float)
+    new = np.array(after, float)
+    if (np.isnan(old) != np.isnan(new)).any():
+        return "has other entries"
+
+    size = abs(old)
+    if np.nanmin(old) < 0 < np.nanmax(old):
+        # Where a series crosses zero, a value is small by chance and no more exact than the rest.
+        size = np.maximum(size, np.nanmean(size))
+    allowed = item.get("atol", _ATOL) + item.get("rtol", _RTOL) * size
+    excess = abs(new - old) - allowed
+    worst = np.nanargmax(excess)
+    if excess[worst] <= 0:
+        return ""
+    return f"moved from {old[worst]:g} to {new[worst]:g} (allowed: {allowed[worst]:.2g})"

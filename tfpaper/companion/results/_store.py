@@ -3,31 +3,46 @@
 import hashlib
 import json
 import os
-import re
 import shutil
 import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from tfpaper._paths import lock_file
+from tfpaper._paths import PUBLISHED, lock_file
+from tfpaper.audio._read import expand
 from tfpaper.companion._parameters import as_published
+from tfpaper.companion.results import _executed
 
 FORMAT_VERSION = 1
 RESULTS = "results.json"
 _KEYS = ("notebook", "parameters", "inputs", "versions", "figures", "tables", "audio", "claims")
 
-
-def write_results(folder: Path, results: dict[str, Any]) -> None:
-    text = json.dumps(
-        {"format_version": FORMAT_VERSION, **results}, indent=1, ensure_ascii=False, default=str
-    )
-    (folder / RESULTS).write_text(text + "\n", encoding="utf-8")
+Results = dict[str, Any]  # the content of a results.json
 
 
-def read_results(folder: Path) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Saved:
+    """One notebook's run on disk."""
+
+    folder: Path
+    results: Results
+
+
+def write_results(folder: Path, results: Results) -> None:
+    """Write a folder's ``results.json``."""
+    content = {"format_version": FORMAT_VERSION, **results}
+    text = json.dumps(content, indent=1, ensure_ascii=False, default=str)
+    # The bytes of a file name in a legacy encoding become JSON escapes, and read back unchanged.
+    (folder / RESULTS).write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def read_results(folder: Path) -> Results:
+    """Read a folder's ``results.json``, if it is whole and of a known format."""
     path = folder / RESULTS
     try:
         results = json.loads(path.read_bytes())
@@ -44,29 +59,61 @@ def read_results(folder: Path) -> dict[str, Any]:
     return results
 
 
-def runs(root: Path) -> dict[str, tuple[Path, dict[str, Any]]]:
-    """The folder and results of each notebook's run in or just below `root`."""
-    found = (
-        [root] if (root / RESULTS).is_file() else [p.parent for p in root.glob(f"[!.]*/{RESULTS}")]
-    )
-    if not found:
+def runs(root: Path) -> dict[str, Saved]:
+    """Each notebook's run in or just below `root`."""
+    if (root / RESULTS).is_file():
+        folders = [root]
+    else:
+        folders = sorted(path.parent for path in root.glob(f"[!.]*/{RESULTS}"))
+    if not folders:
         raise ValueError(f"there is no {RESULTS} in {root} or its subfolders")
-    pairs = [(folder, read_results(folder)) for folder in sorted(found)]
-    pairs.sort(key=lambda pair: pair[0].name == pair[1]["notebook"])  # ahead of any set aside
-    return dict(sorted({run["notebook"]: (folder, run) for folder, run in pairs}.items()))
+    found: dict[str, Saved] = {}
+    for folder in folders:
+        results = read_results(folder)
+        name = results["notebook"]
+        # The folder that bears the notebook's name wins over any run that was set aside.
+        if name not in found or found[name].folder.name != name:
+            found[name] = Saved(folder, results)
+    return dict(sorted(found.items()))
 
 
-def items(results: dict[str, Any]) -> list[dict[str, Any]]:
+def items(results: Results) -> list[dict[str, Any]]:
+    """The entries of every figure, table and sound."""
     return results["figures"] + results["tables"] + results["audio"]
 
 
-def destination(name: str, parameters: dict[str, Any]) -> Path:
-    """The folder for a run with these parameters: the published one only if they are its own."""
-    out = Path(parameters["out"] or Path("figures", parameters["profile"])).expanduser()
-    published = out.resolve().parts[-2:] == ("figures", "paper") and (out / "README.md").is_file()
-    return (
-        out.resolve().parent / "custom" if published and not as_published(name, parameters) else out
-    ) / name
+def published_claims(name: str) -> dict[str, dict[str, Any]]:
+    """The claims of a paper's published run by their wording; none if it has no such run."""
+    try:
+        claims = read_results(PUBLISHED / name)["claims"]
+    except (OSError, ValueError):
+        return {}
+    return {claim["claim"]: claim for claim in claims}
+
+
+def preview_note(parameters: Mapping[str, Any], inputs: Iterable[Mapping[str, Any]]) -> str:
+    """Why a run is only a preview; empty if it is not."""
+    reasons = []
+    if parameters["profile"] == "quick":
+        reasons.append("quick profile, with shorter clips and fewer iterations")
+    if any(clip["synthetic"] for clip in inputs):
+        reasons.append("synthetic audio")
+    return f"Preview: {'; '.join(reasons)}." if reasons else ""
+
+
+def is_preview(results: Results) -> bool:
+    """Whether a saved run is too small, or too artificial, to judge a claim."""
+    return bool(preview_note(results["parameters"], results["inputs"]))
+
+
+def destination(name: str, parameters: Mapping[str, Any], only: Iterable[str] = ()) -> Path:
+    """The folder for a run. Only a whole one with its own parameters replaces the published run."""
+    out = expand(parameters["out"] or Path("figures", parameters["profile"]))
+    real = out.resolve()
+    holds_published = real.parts[-2:] == ("figures", "paper") and (out / "README.md").is_file()
+    if holds_published and (only or not as_published(name, parameters)):
+        out = real.parent / "custom"
+    return out / "-".join([name, *only])
 
 
 def prepare(target: Path) -> None:
@@ -101,29 +148,32 @@ def publish(source: Path, target: Path, obstacle: str = "") -> tuple[Path, str]:
     into a new folder beside `target`. Returns its folder, and the obstacle.
     """
     real = target.resolve()
-    new, previous = _siblings(real)
+    new = _beside(real, "new")
     with _lock(real):
         _settle(real)
         new.mkdir(parents=True)
+        # results.json goes last, so a folder that has it is complete.
         for path in sorted(source.iterdir(), key=lambda path: path.name == RESULTS):
             shutil.copyfile(path, new / path.name)
-        ours = _written_by_run(real)
-        if theirs := [
-            p.name for p in new.iterdir() if (real / p.name).exists() and p.name not in ours
-        ]:
+
+        in_the_way = {path.name for path in new.iterdir() if (real / path.name).exists()}
+        if theirs := in_the_way - _written_by_run(real):
             obstacle = f"no run made {target / min(theirs)}, which is left as it is"
-        try:
-            if not obstacle:
+        if not obstacle:
+            try:
                 if real.exists():
-                    real.rename(previous)
+                    real.rename(_beside(real, "previous"))
                 new.rename(real)
-        except OSError as error:
-            obstacle = f"{target} could not be replaced ({error.strerror}): is a file in it open?"
-        return _settle(real) or target, obstacle
+            except OSError as error:
+                why = f"({error.strerror}): is a file in it open?"
+                obstacle = f"{target} could not be replaced {why}"
+        set_aside = _settle(real)
+    return set_aside or target, obstacle
 
 
-def _siblings(target: Path) -> tuple[Path, Path]:
-    return target.with_name(f".{target.name}.new"), target.with_name(f".{target.name}.previous")
+def _beside(target: Path, role: str) -> Path:
+    """The hidden folder that holds the "new" or the "previous" run while they change places."""
+    return target.with_name(f".{target.name}.{role}")
 
 
 def _lock(target: Path) -> FileLock:
@@ -132,25 +182,32 @@ def _lock(target: Path) -> FileLock:
 
 def _settle(target: Path) -> Path | None:
     """Finish or undo what a `publish` left half done. Returns where a whole run was set aside."""
-    new, previous = _siblings(target)
+    previous = _beside(target, "previous")
     if previous.exists() and not target.exists():
-        previous.rename(target)
+        previous.rename(target)  # it stopped between the two renames
     elif previous.exists():
-        ours = _written_by_run(previous)
-        for path in previous.iterdir():
-            if path.name not in ours and not (target / path.name).exists():
-                path.rename(target / path.name)
-        for name in ours - {RESULTS}:  # the list of our files goes last
-            (previous / name).unlink(missing_ok=True)
-        shutil.rmtree(previous)
+        _retire(previous, target)
+
+    new = _beside(target, "new")
     aside = None
-    if (new / RESULTS).exists():  # it is copied last
-        aside = next(
-            p for n in count(1) if not (p := target.with_name(f"{target.name}-{n}")).exists()
-        )
+    if (new / RESULTS).exists():
+        numbered = (target.with_name(f"{target.name}-{number}") for number in count(1))
+        aside = next(path for path in numbered if not path.exists())
         shutil.move(new, aside)
     shutil.rmtree(new, ignore_errors=True)
     return aside
+
+
+def _retire(previous: Path, target: Path) -> None:
+    """Move the user's files from the previous run's folder to the new one, and delete the rest."""
+    ours = _written_by_run(previous)
+    for path in previous.iterdir():
+        if path.name not in ours and not (target / path.name).exists():
+            path.rename(target / path.name)
+    # results.json goes last: if we are killed now, it still says which files are ours.
+    for name in ours - {RESULTS}:
+        (previous / name).unlink(missing_ok=True)
+    shutil.rmtree(previous)
 
 
 def _written_by_run(folder: Path) -> set[str]:
@@ -158,14 +215,10 @@ def _written_by_run(folder: Path) -> set[str]:
         results = read_results(folder)
     except (OSError, ValueError):
         return set()
-    listed = {RESULTS, *(name for item in items(results) for name in item["files"])}
+    listed = {RESULTS}
+    for item in items(results):
+        listed.update(item["files"])
     notebook = folder / f"{results['notebook']}.ipynb"
-    listed |= {notebook.name} if executed_by_us(notebook) else set()
+    if _executed.is_untouched(notebook):
+        listed.add(notebook.name)
     return listed & {path.name for path in folder.iterdir()}
-
-
-def executed_by_us(notebook: Path) -> bool:
-    """Whether `tfpaper run` wrote this notebook, by papermill's record of its scratch folder."""
-    return notebook.is_file() and bool(
-        re.search(rb'"output_path": ".*tfpaper-', notebook.read_bytes())
-    )

@@ -1,0 +1,182 @@
+"""Keys for the sweep cache, which cover everything that an item's value depends on.
+
+That is its arguments, the notebook's code and variables that the function reaches, the code of
+the parts of the package that those use, and the versions of the numerical libraries.
+"""
+
+import dis
+import functools
+import hashlib
+import re
+import sys
+from collections.abc import Iterator
+from importlib.metadata import version
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from tfpaper.companion.notebook import _sources
+
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "librosa",
+    "soxr",
+    "fast_bss_eval",
+    "pystoi",
+    "nara_wpe",
+    "pandas",
+)
+_KNOWN = {"tfpaper", *LIBRARIES, *sys.stdlib_module_names}
+# With these a function can depend on what no key covers: a file, or a name made at run time.
+_BLIND = re.compile(
+    r"open|(un)?pickle|load(txt|mat)?|genfromtxt|from_?file|memmap|read(_.*)?|glob|listdir|"
+    r"iterdir|environ|getenv|subprocess|import_module|__import__|eval|exec|globals|datasets"
+)
+
+
+class Unseen(Exception):
+    """A function depends on something that a key cannot cover."""
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """The installed version of each numerical library."""
+    return {library: version(library) for library in LIBRARIES}
+
+
+def key(*things: Any) -> str:
+    """A hash of the things' content, and of the code that they lead to."""
+    content = _Content()
+    content.add(versions())
+    content.add(things)
+    if content.parts:
+        running = _sources.code_digest(_sources.LOADED, content.parts)
+        try:
+            edited = running != _sources.code_digest(_sources.on_disk(), content.parts)
+        except SyntaxError:
+            edited = True
+        if edited:
+            # Modules load on first use, so either version of the code may be the one that runs.
+            raise Unseen
+        content.add(running)
+    return content.digest.hexdigest()
+
+
+class _Content:
+    """Hashes values, leaving out what differs between runs, such as addresses and line numbers."""
+
+    def __init__(self) -> None:
+        self.digest = hashlib.sha256()
+        self.parts: set[str] = set()  # of the package, as `_sources` names them
+        self._functions: set[int] = set()  # those already hashed, since they may call each other
+
+    def add(self, thing: Any) -> None:
+        self._write(type(thing).__name__)
+        if thing is None or isinstance(thing, str | bytes | int | float | complex | np.generic):
+            self._write(thing)
+        elif isinstance(thing, np.ndarray) and thing.dtype != object:
+            self._write(thing.dtype)
+            self._write(thing.shape)
+            self._write(thing.tobytes())
+        elif isinstance(thing, list | tuple):
+            self._write(len(thing))
+            for item in thing:
+                self.add(item)
+        elif isinstance(thing, set | frozenset):
+            self.add(sorted(thing, key=repr))
+        elif isinstance(thing, dict):
+            self.add(list(thing.items()))
+        elif isinstance(thing, pd.DataFrame | pd.Series):
+            self.add([axis.tolist() for axis in thing.axes])
+            self.add(thing.to_numpy())
+        elif isinstance(thing, functools.partial):
+            self.add([thing.func, thing.args, thing.keywords])
+        elif isinstance(thing, CodeType):
+            self._add_code(thing)
+        elif isinstance(thing, FunctionType) and not _known(thing.__module__):
+            self._add_notebook_function(thing)
+        elif isinstance(thing, ModuleType) or callable(thing):
+            self._add_by_name(thing)
+        else:
+            self._add_instance(thing)
+
+    def _write(self, value: Any) -> None:
+        data = value if isinstance(value, bytes) else repr(value).encode()
+        self.digest.update(len(data).to_bytes(8) + data)
+
+    def _add_code(self, code: CodeType) -> None:
+        if any(_BLIND.fullmatch(name) for name in code.co_names):
+            raise Unseen
+        # Only the constants that are used count, which leaves a docstring out.
+        for instruction in dis.get_instructions(code):
+            self._write(instruction.opname)
+            if instruction.opcode in dis.hasconst:
+                self.add(code.co_consts[instruction.arg or 0])
+            else:
+                self._write(instruction.arg)
+        self.add([code.co_names, code.co_varnames])
+
+    def _add_notebook_function(self, function: FunctionType) -> None:
+        """Add a function's code, and every variable outside it that it reads."""
+        if id(function) in self._functions:
+            return
+        self._functions.add(id(function))
+        code = function.__code__
+        for module in _operands(code, "IMPORT_NAME"):
+            if not _known(module):
+                raise Unseen
+            self._note_part(module)
+        scope = function.__globals__
+        read = sorted(set(_operands(code, "LOAD_GLOBAL", "LOAD_NAME")) & scope.keys())
+        self.add(code)
+        self.add([function.__defaults__, function.__kwdefaults__])
+        self.add([cell.cell_contents for cell in function.__closure__ or ()])
+        self.add({name: scope[name] for name in read})
+
+    def _add_by_name(self, thing: Any) -> None:
+        """Add a library's module, function or class. Its version stands for its code."""
+        name = getattr(thing, "__name__", "")
+        home = name if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
+        # A wrapper or a bound method hides code or state, and a user's module may be edited.
+        if not name or not _known(home) or isinstance(thing, MethodType):
+            raise Unseen
+        if any(_BLIND.fullmatch(word) for word in f"{home}.{name}".split(".")):
+            raise Unseen
+        self._write(f"{home}.{name}")
+        self._note_part(home)
+
+    def _add_instance(self, thing: Any) -> None:
+        home = type(thing).__module__
+        if not _known(home):
+            raise Unseen
+        if isinstance(thing, SimpleNamespace) or home.startswith("tfpaper."):
+            self.add(vars(thing))
+        else:
+            self._write(cloudpickle.dumps(thing))
+        # A clip is only data: the code that read its samples no longer matters.
+        if not home.startswith("tfpaper.datasets"):
+            self._note_part(home)
+
+    def _note_part(self, module: str) -> None:
+        package, _, within = module.partition(".")
+        if package == "tfpaper":
+            self.parts.add(within.partition(".")[0])
+
+
+def _known(module: str | None) -> bool:
+    return (module or "").partition(".")[0] in _KNOWN
+
+
+def _operands(code: CodeType, *operations: str) -> Iterator[str]:
+    """The names that these bytecode operations act on, here and in nested functions."""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in operations:
+            yield instruction.argval
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _operands(constant, *operations)

@@ -1,0 +1,75 @@
+"""Verdicts as a notebook shows them.
+
+A preview has too few units to judge a claim. So it shows its measurement beside the published
+verdict, and passes none of its own. An identity holds at any size, so checks are always judged.
+"""
+
+from tfpaper.companion.notebook._display import html_table, literal, paragraph, show
+from tfpaper.companion.results import _claims
+from tfpaper.companion.results._claims import Claim
+
+Published = dict[str, Claim]  # the published run's claims, by their wording
+
+
+def show_verdict(claim: Claim, published: Published, *, preview: bool) -> None:
+    """Show one claim, in its place beneath its figure."""
+    title = f"<b>{literal(claim['claim'])}</b> ({literal(claim['paper'])})"
+    rows = [["Check" if claim["check"] else "Claim", title]]
+    rows.append(["Criterion", literal(claim["criterion"])])
+    if preview and not claim["check"]:
+        if other := published.get(claim["claim"]):
+            rows.append(["Published verdict", _word_and_reason(other)])
+            rows.append(["Published run", _measured(other)])
+        rows.append(["This preview", f"{_measured(claim)}. A preview is too small to judge."])
+    else:
+        rows.append(["Measured", _measured(claim)])
+        rows.append(["Verdict", _word_and_reason(claim)])
+    if claim["control"]:
+        rows.append(["Control", literal(claim["control"])])
+    show(_plain_text(claim, preview), html_table([], rows, "left"))
+
+
+def show_summary(claims: list[Claim], published: Published, *, preview: bool) -> None:
+    """Show a table of the paper's claims, and one of the checks."""
+    for title, group in _claims.kinds(claims).items():
+        rows = [[literal(claim["claim"]), literal(claim["paper"])] for claim in group]
+        if preview and not group[0]["check"]:
+            heading = paragraph("A preview measures them, and is too small to judge.", title)
+            header = ["Claim", "Paper", "Published verdict", "This preview"]
+            for row, claim in zip(rows, group, strict=True):
+                other = published.get(claim["claim"])
+                row.append(_word(other) if other else "–")
+                row.append(_measured(claim))
+        else:
+            heading = paragraph(f"{_claims.tally(group)}.", title)
+            header = ["Claim", "Paper", "Verdict", "Measured"]
+            for row, claim in zip(rows, group, strict=True):
+                row.append(_word_and_reason(claim))
+                row.append(_measured(claim))
+        text = "\n".join(_plain_text(claim, preview) for claim in group)
+        show(text, heading + html_table(header, rows, "left"))
+
+
+def _plain_text(claim: Claim, preview: bool) -> str:
+    if claim["timing"]:
+        return f"{claim['claim']}: timed"
+    if preview and not claim["check"]:
+        return f"{claim['claim']}: measured"
+    return f"{claim['claim']}: {claim['verdict']}"
+
+
+def _measured(claim: Claim) -> str:
+    readings = claim.get("readings", [])
+    if len(readings) > 1:
+        return literal(f"Main reading ({readings[0]['name']}): {claim['measured']}")
+    if "parts" not in claim:  # recorded by `Run.claim`, so its criterion is shown nowhere else
+        return literal(f"{claim['measured']} ({claim['criterion']})")
+    return literal(claim["measured"])
+
+
+def _word(claim: Claim) -> str:
+    return f'<b style="color:{_claims.colour(claim)}">{claim["verdict"]}</b>'
+
+
+def _word_and_reason(claim: Claim) -> str:
+    return f"{_word(claim)}. {literal(claim['reason'])}"

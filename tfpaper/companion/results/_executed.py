@@ -1,0 +1,40 @@
+"""The executed notebook that a run leaves: ours to replace, until someone changes and saves it."""
+
+import hashlib
+import json
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+
+def mark(path: Path) -> None:
+    """Record in a notebook what its cells are now."""
+    notebook = json.loads(path.read_bytes())
+    notebook["metadata"]["tfpaper"] = {"cells": _fingerprint(notebook)}
+    path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def is_untouched(path: Path) -> bool:
+    """Whether a notebook bears our mark, and its cells have not been edited or run since."""
+    try:
+        notebook = json.loads(path.read_bytes())
+        return bool(notebook["metadata"]["tfpaper"]["cells"] == _fingerprint(notebook))
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def keep_if_changed(path: Path) -> Path | None:
+    """Rename a notebook that may hold a user's work, to make room. Returns its new path."""
+    if not path.is_file() or is_untouched(path):
+        return None
+    numbered = (path.with_stem(f"{path.stem}-kept-{number}") for number in count(1))
+    return path.rename(next(other for other in numbered if not other.exists()))
+
+
+def _fingerprint(notebook: dict[str, Any]) -> str:
+    # Not the file's bytes: JupyterLab rewrites the metadata of a notebook that is only opened.
+    cells = [
+        [cell["cell_type"], "".join(cell["source"]), cell.get("execution_count")]
+        for cell in notebook["cells"]
+    ]
+    return hashlib.sha256(json.dumps(cells).encode()).hexdigest()

@@ -1,0 +1,178 @@
+"""One paper's run as a page of Markdown: for the gallery, and as the body of its HTML page."""
+
+import re
+from collections.abc import Iterable, Iterator
+from html import escape
+from typing import Any
+from urllib.parse import quote
+
+from tfpaper.companion._catalog import PAPERS, paper
+from tfpaper.companion.results import _claims, _numbers, _store
+
+Item = dict[str, Any]  # an entry of "figures", "tables" or "audio"
+
+PREVIEW = (
+    "**This is a preview**, on short or synthetic clips. It is too small to judge a claim, so each "
+    "measurement stands beside the verdict of the published run."
+)
+_HOW_TO_READ = """\
+A *claim* is something that the paper's experiments assert. We measure it on several talkers, \
+excerpts or trials, and under each plausible *reading* of what the paper leaves open. A reading \
+holds if the whole 95 % interval of the mean is on the paper's side of a line, and fails if all of \
+it is on the other. A claim is **reproduced** if its main reading holds and none fails, and \
+**not reproduced** the other way round. It **depends** if one reading holds and another fails, and \
+is **partly** reproduced if its parts are decided differently. Otherwise it is **inconclusive**."""
+
+
+def page(run: _store.Saved, *, players: bool = False) -> str:
+    """The page. Its links are relative to the folder above the run's."""
+    blocks = _Page(run, players).blocks()
+    return "\n\n".join(block for block in blocks if block) + "\n"
+
+
+def link(run: _store.Saved, file: str) -> str:
+    """The address of one of a run's files, from the folder above it."""
+    return quote(f"{run.folder.name}/{file}")
+
+
+def player(run: _store.Saved, sound: Item, lead: str = "") -> str:
+    """HTML that plays one of a run's sounds; empty if its file is not there."""
+    file = sound["files"][0]
+    if not (run.folder / file).exists():
+        return ""
+    strong = f"<b>{lead}.</b> " if lead else ""
+    return (
+        f'<figure><audio controls preload="metadata" src="{link(run, file)}"></audio>'
+        f"<figcaption>{strong}{escape(sound['caption'])}</figcaption></figure>"
+    )
+
+
+def text(value: Any) -> str:
+    """A value that Markdown shows as it is."""
+    words = _numbers.cell_text(value).removeprefix("'").split()  # the ' that defuses a CSV cell
+    return re.sub(r"[\\`*_|<>$\[\]~&]", lambda match: f"&#{ord(match[0])};", " ".join(words))
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
+    """A table of cells that are already Markdown."""
+    header = list(header)
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+class _Page:
+    """Writes the blocks of one page: the findings first, and then the run from top to bottom."""
+
+    def __init__(self, run: _store.Saved, players: bool) -> None:
+        self._run = run
+        self._results = run.results
+        self._name = run.results["notebook"]
+        self._players = players
+        self._preview = _store.is_preview(run.results)
+        self._published = _store.published_claims(self._name)
+        shown = run.results["figures"] + run.results["tables"]
+        self._shown = sorted(shown, key=lambda item: item.get("order", 0))
+
+    def blocks(self) -> Iterator[str]:
+        about = paper(self._name)
+        yield f"# {self._name}: {PAPERS.get(self._name, '')}"
+        yield PREVIEW if self._preview else ""
+        yield about.get("citation", "")
+        yield about.get("question", "")
+        if "answer" in about:
+            yield f"**What the published run found.** {about['answer']}"
+        yield about.get("terms", "")
+        credits = dict.fromkeys(clip["credit"] or clip["name"] for clip in self._results["inputs"])
+        parameters = f"[Parameters]({link(self._run, _store.RESULTS)})"
+        yield f"**Input.** {text('; '.join(credits))}. {parameters}."
+
+        groups = _claims.kinds(self._results["claims"])
+        for title, claims in groups.items():
+            yield f"## {title}"
+            yield "\n".join(self._claim_in_brief(claim) for claim in claims)
+        if groups:
+            yield _HOW_TO_READ
+
+        yield "## Figures, tables and measurements"
+        yield self._sounds_beside("")
+        by_file = {claim.get("scores"): claim for claim in self._results["claims"]}
+        for item in self._shown:
+            if item["files"][0] in by_file:
+                yield from self._claim(by_file[item["files"][0]])
+            else:
+                yield from self._figure_or_table(item)
+
+    def _is_judged(self, claim: _claims.Claim) -> bool:
+        return not self._preview or bool(claim.get("check"))
+
+    def _claim_in_brief(self, claim: _claims.Claim) -> str:
+        line = f"- {text(claim['claim'])} ({text(claim['paper'])}): "
+        if self._is_judged(claim):
+            line += f"**{claim['verdict']}**."
+        elif claim["claim"] in self._published:
+            line += f"**{self._published[claim['claim']]['verdict']}** in the published run."
+        else:
+            line += "measured."
+        if "scores" not in claim:  # recorded by `Run.claim`, so it has no section of its own
+            line += f" {text(claim['measured'])} ({text(claim['criterion'])})."
+            line += f" {text(claim['reason'])}" if self._is_judged(claim) else ""
+        return line.strip()
+
+    def _claim(self, claim: _claims.Claim) -> Iterator[str]:
+        yield f"### {'Check' if claim['check'] else 'Claim'}: {text(claim['claim'])}"
+        published = self._published.get(claim["claim"])
+        if self._is_judged(claim):
+            yield f"**{claim['verdict'].capitalize()}.** {text(claim['reason'])}".strip()
+        elif published:
+            verdict = f"**In the published run: {published['verdict']}.**"
+            yield f"{verdict} {text(published['reason'])} Measured: {text(published['measured'])}."
+        if "picture" in claim:
+            yield f"![Each reading's effect and interval]({link(self._run, claim['picture'])})"
+
+        lines = [f"Criterion: {text(claim['criterion'])}."]
+        readings = claim.get("readings", [])
+        measured = "Measured" if self._is_judged(claim) else "This preview"
+        if len(readings) > 1:
+            for reading in readings:
+                described = text(_claims.describe(reading))
+                lines.append(f"{measured} with “{text(reading['name'])}”: {described}.")
+        else:
+            lines.append(f"{measured}: {text(claim['measured'])}.")
+        for other in claim.get("sensitivities", []):
+            described = text(_claims.describe(other))
+            lines.append(f"Sensitivity, not judged, “{text(other['name'])}”: {described}.")
+        if claim["control"]:
+            lines.append(f"Control: {text(claim['control'])}.")
+        lines.append(f"[Every score]({link(self._run, claim['scores'])})")
+        yield "\n".join(f"- {line}" for line in lines)
+
+    def _figure_or_table(self, item: Item) -> Iterator[str]:
+        title = item.get("title") or item["name"].replace("_", " ").capitalize()
+        yield "### " + text(f"{item['paper']}: {title}" if item["paper"] else title)
+        if item in self._results["figures"]:
+            yield f"![{text(title)}]({link(self._run, item['name'] + '.png')})"
+        else:
+            frame = _numbers.read_csv(self._run.folder, item)
+            if len(frame) <= _numbers.LONG_TABLE:
+                rows = ([text(cell) for cell in row] for row in frame.itertuples(index=False))
+                yield table((text(column) for column in frame), rows)
+        others = [file for file in item["files"] if not file.endswith(".png")]
+        links = [f"[{file[-3:].upper()}]({link(self._run, file)})" for file in others]
+        yield f"{text(item['caption'])} ({', '.join(links)})"
+        yield self._sounds_beside(item["name"])
+
+    def _sounds_beside(self, name: str) -> str:
+        """The players that go with a figure or table, or with none if `name` is empty."""
+        if not self._players:
+            return ""
+        sounds = [sound for sound in self._results["audio"] if self._place(sound) == name]
+        players = "".join(player(self._run, sound) for sound in sounds)
+        return f'<div class="players">{players}</div>' if players else ""
+
+    def _place(self, sound: Item) -> str:
+        """The figure or table that a sound names, or else the last one that came before it."""
+        candidates = [item for item in self._shown if not item.get("claim")]
+        if any(item["name"] == sound.get("figure") for item in candidates):
+            return sound["figure"]
+        earlier = [item for item in candidates if item.get("order", 0) < sound.get("order", 0)]
+        return earlier[-1]["name"] if earlier else ""
