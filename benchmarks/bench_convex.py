@@ -15,6 +15,7 @@ N_ITER = 300
 def rows() -> Iterator[Row]:
     y = datasets.speech("recordings", duration=5.0, count=1)[0].y
     short = y[:8000]
+    # The floor: as many frames as the solver has, transformed there and back with nothing between.
     frames = np.random.default_rng(0).standard_normal((len(short) // 64 + 1, 4096), np.float32)
 
     def floor(n_iter=N_ITER):
