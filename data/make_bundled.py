@@ -10,6 +10,7 @@ import struct
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,18 +20,22 @@ import soundfile
 from tfpaper import audio
 from tfpaper.datasets._rooms import reverberation_time
 
-SPEECH_RATE, MUSIC_RATE = 16000, 44100
-TICKS = 960  # a second; a beat lasts half a second
+SPEECH_RATE = 16000
+MUSIC_RATE = 44100
+TICKS = 960  # MIDI's units of time in a second; a beat lasts half a second
+BAR = 2.0  # seconds
 PEAK = 0.9
 
+# The credit and the licence of each folder.
+SOUNDFONT = ("Synthetic music from the FluidR3 soundfont (Frank Wen)", "MIT")
 CREDITS = {
     "speech": ("Synthetic speech from Flite (Carnegie Mellon University)", "BSD-style"),
     "rir": ("Synthetic room from pyroomacoustics (EPFL)", "MIT"),
-    **dict.fromkeys(
-        ["piano", "strings", "music"],
-        ("Synthetic music from the FluidR3 soundfont (Frank Wen)", "MIT"),
-    ),
+    "piano": SOUNDFONT,
+    "strings": SOUNDFONT,
+    "music": SOUNDFONT,
 }
+# Flite's voice, its sex, and what it says.
 SENTENCES = [
     ("slt", "female", "A narrow ferry carried our bicycles over the river just before the rain."),
     ("rms", "male", "Every morning the old baker opens his window and whistles to the pigeons."),
@@ -39,11 +44,22 @@ SENTENCES = [
     ("slt", "female", "Bring a warm jacket and some fresh oranges when you visit the island."),
     ("rms", "male", "The last train rolled slowly through the valley while the village slept."),
 ]
-# Reverberation time in seconds, then the room, the talker and the microphone in metres.
+
+
+@dataclass(frozen=True)
+class Room:
+    """A box-shaped room. Lengths and positions are in metres."""
+
+    rt60: float  # the wanted reverberation time, in seconds
+    size: list[float]
+    talker: list[float]
+    microphone: list[float]
+
+
 ROOMS = {
-    "small": (0.37, [5.8, 4.3, 2.9], [1.6, 1.4, 1.5], [3.3, 2.5, 1.3]),
-    "medium": (0.56, [7.9, 6.1, 3.6], [2.1, 2.3, 1.6], [4.2, 3.4, 1.3]),
-    "large": (0.80, [11.3, 8.7, 5.2], [3.1, 3.3, 1.7], [5.9, 4.9, 1.4]),
+    "small": Room(0.37, size=[5.8, 4.3, 2.9], talker=[1.6, 1.4, 1.5], microphone=[3.3, 2.5, 1.3]),
+    "medium": Room(0.56, size=[7.9, 6.1, 3.6], talker=[2.1, 2.3, 1.6], microphone=[4.2, 3.4, 1.3]),
+    "large": Room(0.80, size=[11.3, 8.7, 5.2], talker=[3.1, 3.3, 1.7], microphone=[5.9, 4.9, 1.4]),
 }
 # One bar of two seconds each: the bass note, then the chord, as MIDI keys.
 HARMONY = [
@@ -73,48 +89,89 @@ VIOLAS = {
     "low": ([(55, 1.4), (59, 1.1), (60, 1.0), (57, 1.5)], 5.1),
 }
 VIBRATO_CENTS = 25
-PIANO, ELECTRIC_PIANO, BASS, VIOLA, FLUTE = 0, 4, 33, 41, 73  # General MIDI programs
-KICK, SNARE, HI_HAT, TOMS = 36, 38, 42, (50, 47, 45, 43)
 
-Event = tuple[float, bytes]  # seconds, and a MIDI message for channel 0
-Item = tuple[str, str, np.ndarray, int]  # name, note, samples, rate
+# General MIDI: programs, the keys of the drum kit, and the first byte of each kind of message.
+PIANO = 0
+ELECTRIC_PIANO = 4
+BASS = 33
+VIOLA = 41
+FLUTE = 73
+KICK = 36
+SNARE = 38
+HI_HAT = 42
+TOMS = (50, 47, 45, 43)
+DRUM_CHANNEL = 9
+NOTE_OFF = 0x80
+NOTE_ON = 0x90
+PROGRAM_CHANGE = 0xC0
+PITCH_BEND = 0xE0
+END_OF_TRACK = b"\x00\xff\x2f\x00"
 
 
-def note(start: float, length: float, key: int, velocity: int) -> list[Event]:
-    return [(start, bytes([0x90, key, velocity])), (start + length, bytes([0x80, key, 0]))]
+@dataclass(frozen=True)
+class Event:
+    """A MIDI message for channel 0, and its time in seconds."""
+
+    time: float
+    message: bytes
 
 
-def line(notes: list[tuple[int, float]], velocity: int, start: float = 0.0) -> list[Event]:
+@dataclass(frozen=True)
+class Sound:
+    """One file of the bundle."""
+
+    name: str
+    note: str
+    y: np.ndarray
+    sr: int
+
+
+def note(start: float, *, length: float, key: int, velocity: int) -> list[Event]:
+    """Press a key and let it go."""
+    return [
+        Event(start, bytes([NOTE_ON, key, velocity])),
+        Event(start + length, bytes([NOTE_OFF, key, 0])),
+    ]
+
+
+def line(notes: list[tuple[int, float]], *, velocity: int, start: float = 0.0) -> list[Event]:
+    """Play each (key, seconds) in turn, with 10 ms between them."""
     events = []
     for key, length in notes:
-        events += note(start, length - 0.01, key, velocity)
+        events += note(start, length=length - 0.01, key=key, velocity=velocity)
         start += length
     return events
 
 
 def midi_file(events: list[Event], channel: int) -> bytes:
-    """A Standard MIDI File of one track at the default 120 beats a minute."""
-    track, now = b"", 0
-    for seconds, message in sorted(events, key=lambda event: event[0]):
-        delta = round(seconds * TICKS) - now
-        now += delta
-        track += bytes([0x80 | delta >> 7]) if delta > 127 else b""
-        track += bytes([delta & 127, message[0] | channel]) + message[1:]
-    track += b"\x00\xff\x2f\x00"
-    return struct.pack(">4sIHHH4sI", b"MThd", 6, 0, 1, TICKS // 2, b"MTrk", len(track)) + track
+    """A Standard MIDI File of one track, at the default 120 beats a minute."""
+    track = b""
+    now = 0
+    for event in sorted(events, key=lambda event: event.time):
+        # The wait before a message takes seven bits a byte, and the top bit says that more follow.
+        wait = round(event.time * TICKS) - now
+        now += wait
+        high, low = divmod(wait, 128)
+        if high:
+            track += bytes([0x80 | high])
+        track += bytes([low, event.message[0] | channel]) + event.message[1:]
+    track += END_OF_TRACK
+    header = b"MThd" + struct.pack(">IHHH", 6, 0, 1, TICKS // 2)  # 6 bytes: format 0, one track
+    return header + b"MTrk" + struct.pack(">I", len(track)) + track
 
 
-def play(events: list[Event], program: int | None, seconds: float, font: Path) -> np.ndarray:
-    """Render one instrument without reverberation or chorus; no program means drums."""
-    events = [(0.0, bytes([0xC0, program or 0])), *events]
+def play(events: list[Event], program: int | None, *, seconds: float, font: Path) -> np.ndarray:
+    """Render one instrument without reverberation or chorus. No program means drums."""
+    events = [Event(0.0, bytes([PROGRAM_CHANGE, program or 0])), *events]
     with tempfile.TemporaryDirectory() as folder:
-        score, sound = Path(folder, "score.mid"), Path(folder, "sound.wav")
-        score.write_bytes(midi_file(events, channel=9 if program is None else 0))
+        score = Path(folder, "score.mid")
+        sound = Path(folder, "sound.wav")
+        score.write_bytes(midi_file(events, channel=DRUM_CHANNEL if program is None else 0))
         options = f"-niq -R 0 -C 0 -O float -r {MUSIC_RATE} -o synth.dynamic-sample-loading=1"
         subprocess.run(["fluidsynth", *options.split(), "-F", sound, font, score], check=True)
         y, _ = audio.load(sound, duration=seconds)
     y = np.pad(y, (0, round(seconds * MUSIC_RATE) - len(y)))
-    fade = MUSIC_RATE // 50
+    fade = MUSIC_RATE // 50  # 20 ms, so that the end does not click
     y[-fade:] *= np.linspace(1, 0, fade)
     return y
 
@@ -123,75 +180,104 @@ def normalised(y: np.ndarray) -> np.ndarray:
     return y * (PEAK / np.abs(y).max())
 
 
-def speech() -> Iterator[Item]:
+def speech() -> Iterator[Sound]:
     for number, (voice, sex, text) in enumerate(SENTENCES, 1):
         with tempfile.TemporaryDirectory() as folder:
             sound = Path(folder, "speech.wav")
             subprocess.run(["flite", "-voice", voice, "-t", text, "-o", sound], check=True)
             y, _ = audio.load(sound, sr=SPEECH_RATE)
-        yield f"speech/{voice}_{number}", sex, normalised(y), SPEECH_RATE
+        yield Sound(f"speech/{voice}_{number}", note=sex, y=normalised(y), sr=SPEECH_RATE)
 
 
-def piano(font: Path) -> Iterator[Item]:
+def piano(font: Path) -> Iterator[Sound]:
+    """Five bars: a held bass note, the melody, and the chord broken into quavers."""
     events = []
     for bar, (root, chord) in enumerate(HARMONY[:5]):
-        events += note(2 * bar, 1.9, root + 12, 72) + line(MELODY[bar], 88, 2 * bar)
+        start = BAR * bar
+        events += note(start, length=1.9, key=root + 12, velocity=72)
+        events += line(MELODY[bar], velocity=88, start=start)
+        keys = [chord[0], chord[1], chord[2] - 12]  # the top note an octave down
         for step, voice in enumerate([0, 1, 2, 1, 0, 2, 1], 1):
-            events += note(2 * bar + step / 4, 0.24, chord[voice] - 12 * (voice == 2), 62)
-    yield "piano/piano", "solo", normalised(play(events, PIANO, 10, font)), MUSIC_RATE
+            events += note(start + step / 4, length=0.24, key=keys[voice], velocity=62)
+    y = play(events, PIANO, seconds=10, font=font)
+    yield Sound("piano/piano", note="solo", y=normalised(y), sr=MUSIC_RATE)
 
 
-def violas(font: Path) -> Iterator[Item]:
+def violas(font: Path) -> Iterator[Sound]:
     for name, (notes, rate) in VIOLAS.items():
-        events = line(notes, 90)
-        for t in np.arange(0, 5, 1 / 240):
-            bend = 8192 + round(8192 * VIBRATO_CENTS / 200 * math.sin(2 * math.pi * rate * t))
-            events.append((t, bytes([0xE0, bend & 127, bend >> 7])))
-        y = normalised(play(events, VIOLA, 5, font))
-        yield f"strings/viola_{name}", "one melodic line", y, MUSIC_RATE
+        events = line(notes, velocity=90)
+        for time in np.arange(0, 5, 1 / 240):
+            # A bend has 14 bits. Its middle, 8192, is in tune, and either end is 200 cents away.
+            swing = 8192 * VIBRATO_CENTS / 200 * math.sin(2 * math.pi * rate * time)
+            high, low = divmod(8192 + round(swing), 128)
+            events.append(Event(time, bytes([PITCH_BEND, low, high])))
+        y = normalised(play(events, VIOLA, seconds=5, font=font))
+        yield Sound(f"strings/viola_{name}", note="one melodic line", y=y, sr=MUSIC_RATE)
 
 
-def band(font: Path) -> Iterator[Item]:
-    drums, bass, keys, flute = [], [], [], []
+def drum_bar(start: float, *, fill: bool) -> list[Event]:
+    """One bar of a rock beat, which may end in a fill down the toms."""
+    # Each hit is (seconds into the bar, key, velocity).
+    hits = [(0, KICK, 112), (0.5, SNARE, 108), (1, KICK, 104), (1.25, KICK, 90)]
+    hits += [(step / 4, HI_HAT, 74 if step % 2 else 96) for step in range(8)]
+    if fill:
+        hits += [(1.5 + step / 8, tom, 96) for step, tom in enumerate(TOMS)]
+    else:
+        hits.append((1.5, SNARE, 112))
+    events = []
+    for time, key, velocity in hits:
+        events += note(start + time, length=0.1, key=key, velocity=velocity)
+    return events
+
+
+def band(font: Path) -> Iterator[Sound]:
+    """Eight bars in four stems, at levels that let them be added without clipping."""
+    drums = []
+    bass = []
+    keys = []
+    flute = []
     for bar, (root, chord) in enumerate(HARMONY):
-        t = 2.0 * bar
-        hits = [(0, KICK, 112), (0.5, SNARE, 108), (1, KICK, 104), (1.25, KICK, 90)]
-        hits += [(step / 4, HI_HAT, 96 - 22 * (step % 2)) for step in range(8)]
-        fill = [(1.5 + step / 8, tom, 96) for step, tom in enumerate(TOMS)]
-        for beat, key, velocity in hits + (fill if bar % 4 == 3 else [(1.5, SNARE, 112)]):
-            drums += note(t + beat, 0.1, key, velocity)
-        bass += line([(root, 0.75), (root, 0.5), (root + 7, 0.25), (root + 12, 0.5)], 84, t)
+        start = BAR * bar
+        drums += drum_bar(start, fill=bar % 4 == 3)
+        riff = [(root, 0.75), (root, 0.5), (root + 7, 0.25), (root + 12, 0.5)]
+        bass += line(riff, velocity=84, start=start)
         for key in chord:
-            keys += note(t, 0.7, key, 66) + note(t + 0.75, 1.15, key, 60)
-        flute += line(MELODY[bar], 72, t)
+            keys += note(start, length=0.7, key=key, velocity=66)
+            keys += note(start + 0.75, length=1.15, key=key, velocity=60)
+        flute += line(MELODY[bar], velocity=72, start=start)
     parts = {
-        "bass": play(bass, BASS, 16, font),
-        "drums": play(drums, None, 16, font),
-        "flute": play(flute, FLUTE, 16, font),
-        "keys": play(keys, ELECTRIC_PIANO, 16, font),
+        "bass": play(bass, BASS, seconds=16, font=font),
+        "drums": play(drums, None, seconds=16, font=font),
+        "flute": play(flute, FLUTE, seconds=16, font=font),
+        "keys": play(keys, ELECTRIC_PIANO, seconds=16, font=font),
     }
     gain = PEAK / np.abs(sum(parts.values())).max()
     for name, y in parts.items():
-        yield f"music/band_{name}", "stem", gain * y, MUSIC_RATE
+        yield Sound(f"music/band_{name}", note="stem", y=gain * y, sr=MUSIC_RATE)
 
 
-def rooms() -> Iterator[Item]:
-    """Image-source rooms; Sabine's formula is only a start, so absorption is tuned by measuring."""
-    for name, (target, size, talker, microphone) in ROOMS.items():
-        absorption, order = pra.inverse_sabine(target, size)
+def rooms() -> Iterator[Sound]:
+    """Image-source rooms. Sabine's formula is only a start, so absorption is tuned by measuring."""
+    for name, room in ROOMS.items():
+        absorption, order = pra.inverse_sabine(room.rt60, room.size)
         for _ in range(4):
             pra.random.seed(0)
-            room = pra.ShoeBox(
-                size,
+            box = pra.ShoeBox(
+                room.size,
                 fs=SPEECH_RATE,
                 materials=pra.Material(absorption),
                 max_order=order,
                 use_rand_ism=True,
             )
-            room.add_source(talker).add_microphone(microphone).compute_rir()
-            h = room.rir[0][0][: round(1.25 * target * SPEECH_RATE)]
-            absorption = 1 - (1 - absorption) ** (reverberation_time(h, SPEECH_RATE) / target)
-        yield f"rir/room_{name}", f"RT60 about {1000 * target:.0f} ms", normalised(h), SPEECH_RATE
+            box.add_source(room.talker)
+            box.add_microphone(room.microphone)
+            box.compute_rir()
+            h = box.rir[0][0][: round(1.25 * room.rt60 * SPEECH_RATE)]
+            # The decay in dB a second is proportional to the logarithm of what a wall reflects.
+            too_long_by = reverberation_time(h, SPEECH_RATE) / room.rt60
+            absorption = 1 - (1 - absorption) ** too_long_by
+        remark = f"RT60 about {1000 * room.rt60:.0f} ms"
+        yield Sound(f"rir/room_{name}", note=remark, y=normalised(h), sr=SPEECH_RATE)
 
 
 def main() -> None:
@@ -203,11 +289,13 @@ def main() -> None:
     if not font.is_file():
         parser.error(f"there is no soundfont {font}: install fluid-soundfont-gm")
     rows = [("name", "credit", "licence", "note")]
-    for name, remark, y, sr in [*speech(), *rooms(), *piano(font), *violas(font), *band(font)]:
-        kind, path = name.split("/")[0], args.out / f"{name}.flac"
+    for sound in [*speech(), *rooms(), *piano(font), *violas(font), *band(font)]:
+        path = args.out / f"{sound.name}.flac"
+        kind = path.parent.name
         path.parent.mkdir(parents=True, exist_ok=True)
-        soundfile.write(path, y, sr, "PCM_24" if kind == "rir" else "PCM_16")
-        rows.append((f"{name}.flac", *CREDITS[kind], remark))
+        soundfile.write(path, sound.y, sound.sr, "PCM_24" if kind == "rir" else "PCM_16")
+        credit, licence = CREDITS[kind]
+        rows.append((f"{sound.name}.flac", credit, licence, sound.note))
     with (args.out / "index.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
 

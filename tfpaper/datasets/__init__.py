@@ -1,7 +1,8 @@
-"""The notebooks' inputs, by name.
+"""The sounds that the notebooks work on, by name.
 
-``data="bundled"`` gives synthetic stand-ins that ship with the package. ``data="recordings"``
-gives real ones, downloaded on first use. Neither is ever swapped for the other.
+Most functions here take the name of a data set first. ``"bundled"`` gives synthetic stand-ins,
+which ship with the package and need no network. ``"recordings"`` gives real ones, each downloaded
+on first use. Neither is ever swapped for the other.
 """
 
 from tfpaper.datasets._clip import Clip, from_file

@@ -9,31 +9,48 @@ import numpy as np
 from tfpaper.audio import _read
 
 _SILENT = 1e-4  # of full scale: the dither of 16 bits
-_QUIET = 0.02  # of the peak
+_QUIET = 0.02  # of the peak; the first sample above this counts as the first sound
+_SEARCH_SECONDS = 60  # how far to look for it
+_LEAD_SECONDS = 0.05  # kept before it, so that its attack is whole
 
 
 @dataclass(frozen=True, eq=False)
 class Clip:
-    """One channel of audio and where it came from.
+    """One channel of audio, and a record of where it came from.
 
-    Attributes
+    The functions of `tfpaper.datasets` return these. A notebook uses the record to credit its
+    inputs and to say what was done to them.
+
+    Parameters
     ----------
-    name
-        The file's name, or its path within the data set or folder; never an absolute path.
-    y, sr
-        float32 samples and their rate in Hz.
-    sha256
+    name : str
+        The file's name, or its path within the data set or folder. Never an absolute path.
+    y : numpy.ndarray
+        The samples as float32, of shape ``(sample,)``.
+    sr : int
+        Their rate in Hz.
+    sha256 : str, default ""
         The hash of the whole file, before any change.
-    credit
-        Author and licence; empty for a user's file.
-    synthetic
-        Whether it is a bundled stand-in.
-    note
-        For speech, "female", "male" or empty if unknown; otherwise a few words on the content.
-    changes
-        A short phrase for each downmix, resampling and cut.
-    rt60
-        For a room response, the measured reverberation time in seconds.
+    credit : str, default ""
+        The author and the licence. Empty for a file of your own.
+    synthetic : bool, default False
+        Whether this is a bundled stand-in.
+    note : str, default ""
+        For speech, ``"female"``, ``"male"``, or empty if that is unknown. Otherwise a few words
+        on the content.
+    changes : tuple of str, default ()
+        A short phrase for each change to the file's samples, such as a cut or a resampling.
+    rt60 : float, optional
+        For a room response, the measured time in seconds that sound takes to decay by 60 dB.
+
+    Examples
+    --------
+    >>> from tfpaper import datasets
+    >>> clip = datasets.piano("bundled", duration=2.0)
+    >>> clip.name, clip.y.shape, clip.sr
+    ('piano/piano.flac', (32000,), 16000)
+    >>> clip.changes
+    ('cut to 0.00–2.00 s', 'resampled from 44100 to 16000 Hz')
     """
 
     name: str
@@ -61,12 +78,22 @@ class Source:
         self, y: np.ndarray, sr: int, changes: tuple[str, ...], rt60: float | None = None
     ) -> Clip:
         """A clip of samples taken from this file."""
-        origin = (file_hash(self.path), self.credit, self.synthetic, self.note)
-        return Clip(self.name, y, sr, *origin, changes, rt60)
+        return Clip(
+            name=self.name,
+            y=y,
+            sr=sr,
+            sha256=file_hash(self.path),
+            credit=self.credit,
+            synthetic=self.synthetic,
+            note=self.note,
+            changes=changes,
+            rt60=rt60,
+        )
 
     def load(self, *, sr: int | None, duration: float | None, offset: float = 0.0) -> Clip:
         """A part of the file, as one channel."""
-        return self.clip(*_read.read(self.path, sr=sr, offset=offset, duration=duration))
+        y, rate, changes = _read.read(self.path, sr=sr, offset=offset, duration=duration)
+        return self.clip(y, rate, changes)
 
 
 def from_file(
@@ -77,22 +104,62 @@ def from_file(
     offset: float = 0.0,
     skip_silence: bool = False,
 ) -> Clip:
-    """Your own audio file as a clip. Options and errors are those of `tfpaper.audio.load`.
+    """Read a file of your own as a clip of one channel.
 
-    With `skip_silence` the clip begins at the first sound after `offset`, and a minute with no
-    sound is refused.
+    The file may be anything that `tfpaper.audio.load` reads. Its channels are averaged.
+
+    Parameters
+    ----------
+    path : str or path
+        The audio file or film.
+    sr : int or None, default 16000
+        Resample to this rate in Hz. None keeps the file's own.
+    duration : float, optional
+        Read at most this many seconds. By default, read to the end.
+    offset : float, default 0.0
+        Start this many seconds into the file.
+    skip_silence : bool, default False
+        Start instead just before the first sound that follows `offset`.
+
+    Returns
+    -------
+    Clip
+        The samples in ``.y``, their rate in ``.sr``, and what was done to them in ``.changes``.
+
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file.
+    ValueError
+        If it cannot be read, or if `skip_silence` finds no sound within a minute.
+
+    Examples
+    --------
+    A recording that begins with a second of silence:
+
+    >>> import numpy as np
+    >>> from tfpaper import audio, datasets
+    >>> tone = 0.5 * np.cos(2 * np.pi * 440 * np.arange(32000) / 16000)
+    >>> audio.save("take.wav", np.concatenate([np.zeros(16000), tone]), 16000)
+    >>> clip = datasets.from_file("take.wav", duration=1.0, skip_silence=True)
+    >>> clip.changes
+    ('cut to 0.95–1.95 s',)
     """
     path = _read.expand(path)
     if skip_silence:
-        y, rate = _read.load(path, mono=False, offset=offset, duration=60)
-        level = abs(np.atleast_2d(y)).max(axis=0)
-        if level.max() < _SILENT:
-            raise ValueError(
-                f"{path} is silent for {len(level) / rate:.1f} s from offset {offset:g}"
-            )
-        pause = int(np.argmax(level > _QUIET * level.max())) / rate
-        offset += max(round(pause - 0.05, 2), 0)
-    return Source(path, printable(path.name)).load(sr=sr, duration=duration, offset=offset)
+        offset += _leading_silence(path, offset)
+    source = Source(path, name=printable(path.name))
+    return source.load(sr=sr, duration=duration, offset=offset)
+
+
+def _leading_silence(path: Path, offset: float) -> float:
+    """The seconds to skip from `offset`, to come just before the first sound in any channel."""
+    y, rate = _read.load(path, mono=False, offset=offset, duration=_SEARCH_SECONDS)
+    level = abs(np.atleast_2d(y)).max(axis=0)
+    if level.max() < _SILENT:
+        raise ValueError(f"{path} is silent for {len(level) / rate:.1f} s from offset {offset:g}")
+    first_sound = int(np.argmax(level > _QUIET * level.max())) / rate
+    return max(round(first_sound - _LEAD_SECONDS, 2), 0)
 
 
 def file_hash(path: Path) -> str:

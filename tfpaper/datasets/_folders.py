@@ -14,9 +14,12 @@ T = TypeVar("T")
 
 _EXTENSIONS = (
     "wav wave bwf rf64 w64 flac aif aiff aifc au snd caf sph nist voc sf ircam paf pvf htk sds avr "
-    "ogg oga opus spx mp2 mp3 m4a m4b aac ac3 amr wma wv ape tta mka 3gp mp4 mov mkv webm avi"
+    "ogg oga opus spx mp2 mp3 m4a m4b aac ac3 amr wma wv ape tta mka eac3 dts "
+    "3gp mp4 m4v mov mkv webm avi wmv flv mpg mpeg vob ts mts m2ts ogv"
 )
 AUDIO_EXTENSIONS = tuple(f".{extension}" for extension in _EXTENSIONS.split())
+_HIDDEN = (".", "__MACOSX")  # macOS puts the second into zip files, full of stubs named like audio
+_CAUSES_LISTED = 3
 
 
 def find(folder: _read.PathLike, extensions: tuple[str, ...]) -> tuple[Path, list[Path]]:
@@ -35,9 +38,11 @@ def find(folder: _read.PathLike, extensions: tuple[str, ...]) -> tuple[Path, lis
             folders.clear()
             continue
         seen.add(here.resolve())
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
-        names = (name for name in files if name[0] != "." and name.lower().endswith(extensions))
-        found.extend(here / name for name in sorted(names))
+        # os.walk enters only the folders that are left in this list, and in this order.
+        folders[:] = sorted(name for name in folders if not name.startswith(_HIDDEN))
+        for name in sorted(files):
+            if not name.startswith(".") and name.lower().endswith(extensions):
+                found.append(here / name)
     if not found:
         raise ValueError(f"{root} holds no audio files")
     return root, found
@@ -45,7 +50,7 @@ def find(folder: _read.PathLike, extensions: tuple[str, ...]) -> tuple[Path, lis
 
 def source(path: Path, root: Path, note: str = "") -> Source:
     """A file named by its path within the folder."""
-    return Source(path, printable(path.relative_to(root).as_posix()), note=note)
+    return Source(path, name=printable(path.relative_to(root).as_posix()), note=note)
 
 
 def interleave(groups: Iterable[list[T]]) -> list[T]:
@@ -61,14 +66,19 @@ def spread(paths: list[Path], group_of: Callable[[Path], object]) -> list[Path]:
     groups: dict[object, list[Path]] = {}
     for path in paths:
         groups.setdefault(group_of(path), []).append(path)
-    return interleave(g[k % len(g) :] + g[: k % len(g)] for k, g in enumerate(groups.values()))
+    rotated = []
+    for k, group in enumerate(groups.values()):
+        first = k % len(group)
+        rotated.append(group[first:] + group[:first])
+    return interleave(rotated)
 
 
 def load_first(
     sources: Iterable[Source], load: Callable[[Source], Clip], count: int | None
 ) -> list[Clip]:
     """The first `count` files that load, with one warning for those that do not."""
-    clips, failures = [], []
+    clips = []
+    failures = []
     for candidate in sources:
         try:
             clips.append(load(candidate))
@@ -76,7 +86,9 @@ def load_first(
             failures.append(str(error).replace(str(candidate.path), candidate.name))
         if len(clips) == count:
             break
-    causes = "; ".join(failures[:3]) + ("; and more" if len(failures) > 3 else "")
+    causes = "; ".join(failures[:_CAUSES_LISTED])
+    if len(failures) > _CAUSES_LISTED:
+        causes += "; and more"
     if not clips:
         raise ValueError(f"no file in the folder can be used: {causes}")
     if failures:

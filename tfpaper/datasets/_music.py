@@ -1,8 +1,4 @@
-"""The music: a piano, a mix, stems and bowed strings.
-
-`data` is "bundled" or "recordings" and `sr` a rate in Hz (None keeps the file's). `duration` and
-`offset` are in seconds, as in `tfpaper.audio.load`.
-"""
+"""The music: a piano, a mix, its stems, bowed strings, and loops to mix at will."""
 
 import hashlib
 from dataclasses import replace
@@ -15,27 +11,98 @@ from tfpaper.audio import _read
 from tfpaper.datasets import _registry
 from tfpaper.datasets._clip import Clip
 
+_LOOP_LEVEL = 0.05  # the standard deviation of each loop, low enough that a mix does not clip
+
 
 def piano(
     data: str, *, sr: int | None = 16000, duration: float | None = None, offset: float = 0.0
 ) -> Clip:
-    """Solo piano: 57 s of the Goldberg Variations, or 10 s bundled."""
-    return _load(_registry.entries(data, "piano/"), sr, duration, offset)[0]
+    """Load a piece for solo piano.
+
+    The recording is 57 s of the Goldberg Variations, played by Kimiko Ishizaka. The bundled
+    stand-in lasts 10 s.
+
+    Parameters
+    ----------
+    data : {"bundled", "recordings"}
+        The synthetic stand-in, or the real recording, which is downloaded on first use.
+    sr : int or None, default 16000
+        Resample to this rate in Hz. None keeps the file's own.
+    duration : float, optional
+        Read at most this many seconds. By default, read to the end.
+    offset : float, default 0.0
+        Start this many seconds in.
+
+    Returns
+    -------
+    Clip
+        One channel, with the samples in ``.y`` and their rate in ``.sr``.
+
+    Raises
+    ------
+    OSError
+        If a recording is not on disk and cannot be downloaded.
+
+    Examples
+    --------
+    >>> from tfpaper import datasets
+    >>> clip = datasets.piano("bundled", sr=22050, offset=4.0, duration=2.0)
+    >>> clip.y.shape, clip.sr
+    ((44100,), 22050)
+    """
+    return _load(_registry.entries(data, "piano/"), sr=sr, duration=duration, offset=offset)[0]
 
 
 def music(
     data: str, *, sr: int | None = 16000, duration: float | None = None, offset: float = 0.0
 ) -> Clip:
-    """A mix of drums and pitched instruments: 61 s of Vibe Ace, or the sum of the bundled stems."""
+    """Load a mix of drums and pitched instruments.
+
+    The recording is 61 s of *Vibe Ace* by Kevin MacLeod, whose parts are not available. The
+    bundled stand-in is the sum of the bundled `stems`, and lasts 16 s.
+
+    Parameters
+    ----------
+    data : {"bundled", "recordings"}
+        The synthetic stand-in, or the real recording, which is downloaded on first use.
+    sr : int or None, default 16000
+        Resample to this rate in Hz. None keeps the file's own.
+    duration : float, optional
+        Read at most this many seconds. By default, read to the end.
+    offset : float, default 0.0
+        Start this many seconds in.
+
+    Returns
+    -------
+    Clip
+        One channel, with the samples in ``.y`` and their rate in ``.sr``.
+
+    Raises
+    ------
+    OSError
+        If a recording is not on disk and cannot be downloaded.
+
+    See Also
+    --------
+    stems : A song whose parts are known, so that a separation can be scored.
+
+    Examples
+    --------
+    >>> from tfpaper import datasets
+    >>> clip = datasets.music("bundled", duration=3.0)
+    >>> clip.name, clip.y.shape
+    ('music/band', (48000,))
+    """
     if data != "bundled":
         mixes = [entry for entry in _registry.entries(data, "music/") if entry["note"] == "mix"]
-        return _load(mixes, sr, duration, offset)[0]
+        return _load(mixes, sr=sr, duration=duration, offset=offset)[0]
     parts = list(stems(data, sr=sr, duration=duration, offset=offset).values())
+    hashes = "".join(part.sha256 for part in parts)
     return replace(
         parts[0],
         name="music/band",
         y=np.sum([part.y for part in parts], axis=0),
-        sha256=hashlib.sha256("".join(part.sha256 for part in parts).encode()).hexdigest(),
+        sha256=hashlib.sha256(hashes.encode()).hexdigest(),
         note="mix",
     )
 
@@ -43,45 +110,150 @@ def music(
 def stems(
     data: str, *, sr: int | None = 16000, duration: float | None = None, offset: float = 0.0
 ) -> dict[str, Clip]:
-    """The parts of one song, of equal length, by instrument; all but "drums" are pitched.
+    """Load the parts of one song, an instrument at a time.
 
-    The recordings are 18 s of The Ultimate NZ Tour; the bundled band plays for 16 s.
+    The recordings are five stems, 18 s long, of *The Ultimate NZ Tour* from SiSEC 2011. They may
+    not be used commercially. The bundled band has four, and plays for 16 s.
+
+    Parameters
+    ----------
+    data : {"bundled", "recordings"}
+        The synthetic stand-ins, or the real recordings, which are downloaded on first use.
+    sr : int or None, default 16000
+        Resample to this rate in Hz. None keeps the file's own.
+    duration : float, optional
+        Read at most this many seconds. By default, read to the end.
+    offset : float, default 0.0
+        Start this many seconds in.
+
+    Returns
+    -------
+    dict of str to Clip
+        Clips of equal length, by instrument. All but ``"drums"`` are pitched.
+
+    Raises
+    ------
+    OSError
+        If a recording is not on disk and cannot be downloaded.
+
+    Examples
+    --------
+    Make a mix whose harmonic and percussive parts are known:
+
+    >>> from tfpaper import datasets
+    >>> parts = datasets.stems("bundled", duration=2.0)
+    >>> list(parts)
+    ['bass', 'drums', 'flute', 'keys']
+    >>> percussive = parts.pop("drums").y
+    >>> harmonic = sum(clip.y for clip in parts.values())
+    >>> (harmonic + percussive).shape
+    (32000,)
     """
-    parts = [entry for entry in _registry.entries(data, "music/") if entry["note"] == "stem"]
-    clips = _load(parts, sr, duration, offset)
-    return {PurePosixPath(clip.name).stem.rpartition("_")[2]: clip for clip in clips}
+    entries = [entry for entry in _registry.entries(data, "music/") if entry["note"] == "stem"]
+    by_instrument = {}
+    for clip in _load(entries, sr=sr, duration=duration, offset=offset):
+        instrument = PurePosixPath(clip.name).stem.split("_")[-1]  # as in "music/band_drums.flac"
+        by_instrument[instrument] = clip
+    return by_instrument
 
 
 def strings(data: str, *, sr: int | None = 16000, duration: float | None = None) -> list[Clip]:
-    """Violin notes G3, C4, E4 and G4 and a cello phrase, or two bundled viola lines of 5 s."""
-    return _load(_registry.entries(data, "strings/"), sr, duration, 0.0)
+    """Load bowed strings, each playing one note at a time.
+
+    The recordings are the violin notes G3, C4, E4 and G4, and a phrase on the cello. The bundled
+    stand-ins are two viola lines of 5 s, with vibrato.
+
+    Parameters
+    ----------
+    data : {"bundled", "recordings"}
+        The synthetic stand-ins, or the real recordings, which are downloaded on first use.
+    sr : int or None, default 16000
+        Resample to this rate in Hz. None keeps the file's own.
+    duration : float, optional
+        Read at most this many seconds. By default, read to the end.
+
+    Returns
+    -------
+    list of Clip
+        Five recordings, or two stand-ins. The recordings differ in length.
+
+    Raises
+    ------
+    OSError
+        If a recording is not on disk and cannot be downloaded.
+
+    Examples
+    --------
+    >>> from tfpaper import datasets
+    >>> high, low = datasets.strings("bundled", duration=1.0)
+    >>> high.name, low.name
+    ('strings/viola_high.flac', 'strings/viola_low.flac')
+    >>> duet = high.y + low.y
+    """
+    return _load(_registry.entries(data, "strings/"), sr=sr, duration=duration)
 
 
 def loops(data: str, *, sr: int = 16000, duration: float = 6.0) -> tuple[list[Clip], list[Clip]]:
-    """Pitched recordings and drum recordings, each repeated to `duration` and at one level.
+    """Load pitched sounds and drum sounds, all of one length and one level.
 
-    Any of the first plus any of the second is a mix whose parts are known. There are six and five,
-    or the bundled band's three and one.
+    Any pitched clip plus any drum clip is a mix whose parts are known. Each is cut or repeated to
+    `duration`, and scaled to a standard deviation of 0.05.
+
+    Parameters
+    ----------
+    data : {"bundled", "recordings"}
+        The synthetic stand-ins, or the real recordings, which are downloaded on first use.
+    sr : int, default 16000
+        Resample to this rate in Hz.
+    duration : float, default 6.0
+        The length of every clip, in seconds.
+
+    Returns
+    -------
+    pitched : list of Clip
+        Six recordings, or the three pitched stems of the bundled band.
+    drums : list of Clip
+        Five recordings, or the drums of the bundled band.
+
+    Raises
+    ------
+    OSError
+        If a recording is not on disk and cannot be downloaded.
+
+    Examples
+    --------
+    >>> from tfpaper import datasets
+    >>> pitched, drums = datasets.loops("bundled", duration=2.0)
+    >>> mixes = [one.y + other.y for one in pitched for other in drums]
+    >>> len(mixes), mixes[0].shape
+    (3, (32000,))
     """
+    duration = _checks.number("duration", duration, above=0)
     if data == "bundled":
         parts = stems(data, sr=sr)
-        drums, pitched = [parts.pop("drums")], list(parts.values())
+        drums = [parts.pop("drums")]
+        pitched = list(parts.values())
     else:
-        pitched, drums = (
-            _load(_registry.entries(data, k), sr, None, 0) for k in ("pitched/", "drums/")
-        )
+        pitched = _load(_registry.entries(data, "pitched/"), sr=sr)
+        drums = _load(_registry.entries(data, "drums/"), sr=sr)
+    length = round(duration * sr)
+    return [_looped(clip, length) for clip in pitched], [_looped(clip, length) for clip in drums]
 
-    def looped(clip: Clip) -> Clip:
-        y = np.resize(clip.y, round(_checks.number("duration", duration, above=0) * sr))
-        return replace(
-            clip, y=0.05 * y / (y.std() or 1), changes=(*clip.changes, "looped and levelled")
-        )
 
-    return list(map(looped, pitched)), list(map(looped, drums))
+def _looped(clip: Clip, length: int) -> Clip:
+    """The clip cut or repeated to `length` samples, at the common level."""
+    y = np.resize(clip.y, length)
+    levelled = _LOOP_LEVEL * y / (y.std() or 1)
+    return replace(clip, y=levelled, changes=(*clip.changes, "looped and levelled"))
 
 
 def _load(
-    entries: list[_registry.Entry], sr: int | None, duration: float | None, offset: float
+    entries: list[_registry.Entry],
+    *,
+    sr: int | None,
+    duration: float | None = None,
+    offset: float = 0.0,
 ) -> list[Clip]:
-    _read.check_options(sr=sr, duration=duration, offset=offset)
-    return [_registry.source(e).load(sr=sr, duration=duration, offset=offset) for e in entries]
+    _read.check_options(sr=sr, duration=duration, offset=offset)  # before any download
+    sources = (_registry.source(entry) for entry in entries)
+    return [source.load(sr=sr, duration=duration, offset=offset) for source in sources]

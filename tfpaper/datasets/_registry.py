@@ -14,26 +14,42 @@ TABLES = {
     "bundled": _paths.DATA / "bundled" / "index.csv",
     "recordings": _paths.DATA / "registry.csv",
 }
-_TIMEOUT = 30  # seconds without a byte
+_CONNECT_SECONDS = 4  # short, so that a notebook with no network soon says so
+_STALL_SECONDS = 30  # without a byte, once the server has been reached
 
+# A row of a table: "name", "credit", "licence", "note", and for a recording "url" and "sha256".
 Entry = dict[str, str]
 
 
 def fetch(progress: bool = True) -> Path:
-    """Download every recording that is missing or damaged, and return their folder.
+    """Download every real recording that is missing or damaged.
 
-    The folder is ``TFPAPER_DATA``, or else lies in the user's cache. Nothing is written to it
-    when all hashes match. Several processes may fetch at once.
+    Each function of `tfpaper.datasets` downloads what it needs by itself, so this is only needed
+    before going offline. The recordings go into the folder that the environment variable
+    ``TFPAPER_DATA`` names, or else into your cache folder. Each is checked by its SHA-256 hash,
+    and nothing is written if all match. Several processes may fetch at once.
 
     Parameters
     ----------
-    progress
-        Show a bar on stderr.
+    progress : bool, default True
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder that holds the recordings.
 
     Raises
     ------
     OSError
-        If a download fails or has the wrong hash. That file is not kept; finished ones are.
+        If a download fails or has the wrong hash. That file is not kept, but finished ones are.
+
+    Examples
+    --------
+    This needs a network, and is the same as the command ``tfpaper fetch``:
+
+    >>> from tfpaper import datasets
+    >>> folder = datasets.fetch()  # doctest: +SKIP
     """
     from tqdm import tqdm
 
@@ -54,11 +70,19 @@ def entries(data: str, prefix: str = "") -> list[Entry]:
 def source(entry: Entry) -> Source:
     """The file of a row, downloaded if need be."""
     bundled = "url" not in entry
-    if not bundled and not _is_there(entry):
-        _download(entry)
-    folder = TABLES["bundled"].parent if bundled else _folder()
-    credit = f"{entry['credit']}, {entry['licence']}"
-    return Source(folder / entry["name"], entry["name"], credit, bundled, entry["note"])
+    if bundled:
+        folder = TABLES["bundled"].parent
+    else:
+        folder = _folder()
+        if not _is_there(entry):
+            _download(entry)
+    return Source(
+        path=folder / entry["name"],
+        name=entry["name"],
+        credit=f"{entry['credit']}, {entry['licence']}",
+        synthetic=bundled,
+        note=entry["note"],
+    )
 
 
 def _folder() -> Path:
@@ -72,27 +96,31 @@ def _is_there(entry: Entry) -> bool:
 
 
 def _download(entry: Entry) -> None:
-    """Each process downloads under a name of its own and renames, so no lock is needed."""
+    """Fetch one recording, or raise an OSError that says why not and what to do."""
     import pooch
 
-    name, path = entry["name"], _folder() / entry["name"]
-    state = "damaged" if path.exists() else "missing"
+    path = _folder() / entry["name"]
+    download = pooch.HTTPDownloader(timeout=(_CONNECT_SECONDS, _STALL_SECONDS))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as partial, partial.open("wb") as file:
-            pooch.HTTPDownloader(timeout=_TIMEOUT)(entry["url"], file, None)
-            file.close()
+        # Each process downloads under a name of its own and then renames, so no lock is needed.
+        with replacing(path) as partial:
+            with partial.open("wb") as file:
+                download(entry["url"], file, None)
             if file_hash(partial) != entry["sha256"]:
                 raise ValueError("what arrived has the wrong hash, and was not kept")
     except (OSError, ValueError) as error:
+        state = "damaged" if path.exists() else "missing"
         raise OSError(
-            f"the recording {name} is {state} in {_folder()} and could not be downloaded from "
-            f"{entry['url']}: {_cause(error)}. Try again, set TFPAPER_DATA to a folder that holds "
-            "the recordings, or use the synthetic stand-ins with `--data bundled`."
+            f"the recording {entry['name']} could not be downloaded: {_cause(error)}. "
+            'Try again, or use the synthetic stand-ins: choose the data "bundled", which is '
+            "`--data bundled` on the command line. If you have the recordings, set TFPAPER_DATA "
+            f"to their folder. This one is {state} in {_folder()}, and comes from {entry['url']}"
         ) from None
 
 
 def _cause(error: Exception) -> str:
+    """Why a download failed, in plain words."""
     from requests import exceptions
 
     if isinstance(error, exceptions.HTTPError) and error.response is not None:

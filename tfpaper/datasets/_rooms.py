@@ -11,8 +11,8 @@ from tfpaper.datasets import _folders, _registry
 from tfpaper.datasets._clip import Clip, Source
 
 _DIRECT = 0.25  # of the peak, which may be a reflection and not the direct path
-_FIT_DB = (-5, -25)  # the part of the decay that is measured: T20
-_FRAME = 0.01  # seconds
+_FIT_DB = (-5, -25)  # the part of the decay that is measured, known as T20
+_FRAME = 0.01  # seconds over which the power is averaged, to find the noise floor
 
 
 def rooms(
@@ -22,24 +22,53 @@ def rooms(
     folder: _read.PathLike | None = None,
     count: int | None = None,
 ) -> list[Clip]:
-    """Room responses by rising `rt60`, each cut to start at the direct path.
+    """Load impulse responses of rooms, from the driest to the most reverberant.
 
-    `rt60` is measured on the returned samples by Schroeder's backward integration. Of several
-    channels the first is kept, since averaging microphones would colour the response.
+    Convolve dry speech with a response to hear it in that room. Each response is cut to start at
+    the direct sound, so the convolution adds no delay. Of several channels the first is kept,
+    since averaging microphones would colour the response.
 
     Parameters
     ----------
-    data
-        "recordings" (3 rooms of the Aachen database) or "bundled" (3 simulated ones).
-    sr
-        Rate in Hz; None keeps each file's.
-    folder
-        Read the audio and Aachen ``.mat`` files below this folder in place of `data`. Folders
-        named ``silence`` are left out, as is all else in a tree that has ``RIR`` folders.
-    count
-        Load at most this many, from as many rooms as possible; the choice is always the same.
+    data : {"bundled", "recordings"}
+        Three simulated rooms, or three measured ones from the Aachen Impulse Response Database,
+        which are downloaded on first use.
+    sr : int or None, default 16000
+        Resample to this rate in Hz. None keeps each file's own.
+    folder : str or path, optional
+        Read the audio files and Aachen ``.mat`` files below this folder, in place of `data`.
+        Folders named ``silence`` are left out. So is all else in a tree that has ``RIR`` folders,
+        as BUT ReverbDB has.
+    count : int, optional
+        Load at most this many, from as many different rooms as possible. The choice is always
+        the same. By default, load all.
+
+    Returns
+    -------
+    list of Clip
+        The responses. ``.rt60`` is the time in seconds that sound takes to decay by 60 dB. It is
+        measured on the returned samples by Schroeder's backward integration, from the slope
+        between -5 and -25 dB.
+
+    Raises
+    ------
+    OSError
+        If a recording is not on disk and cannot be downloaded, or `folder` does not exist.
+    ValueError
+        If no file in `folder` is a room response. If only some are not, there is a warning.
+
+    Examples
+    --------
+    >>> from scipy.signal import fftconvolve
+    >>> from tfpaper import datasets
+    >>> small, medium, large = datasets.rooms("bundled")
+    >>> small.rt60 < medium.rt60 < large.rt60
+    True
+    >>> dry = datasets.speech("bundled", count=1)[0]
+    >>> reverberant = fftconvolve(dry.y, large.y)
     """
-    entries = [e for e in _registry.entries(data, "rir/") if "tuning" not in e["note"]]
+    # Our defaults were tuned in the other rooms, so no result is reported on those.
+    entries = [entry for entry in _registry.entries(data, "rir/") if "tuning" not in entry["note"]]
     _read.check_options(sr=sr)
     if count is not None:
         _checks.integer("count", count)
@@ -60,34 +89,51 @@ def reverberation_time(h: np.ndarray, sr: int) -> float | None:
     frame = max(1, round(_FRAME * sr))
     if len(power) < 2 * frame:
         return None
+
+    # The last tenth is taken to be noise. The decay must have room to fall to the end of the fit.
     floor = power[-max(frame, len(power) // 10) :].mean()
-    envelope = power[: len(power) // frame * frame].reshape(-1, frame).mean(axis=1)
+    n_frames = len(power) // frame
+    envelope = power[: n_frames * frame].reshape(n_frames, frame).mean(axis=1)
     if envelope.max() < floor * 10 ** (-_FIT_DB[1] / 10):
         return None
-    power = power[: (np.flatnonzero(envelope > 3 * floor)[-1] + 1) * frame]
+    last_above_noise = np.flatnonzero(envelope > 3 * floor)[-1]
+    power = power[: (last_above_noise + 1) * frame]
+
+    # The Schroeder curve: the share of the energy that is still to come at each sample.
     remaining = np.cumsum(power[::-1])[::-1] / power.sum()
     upper, lower = 10 ** (np.array(_FIT_DB) / 10)
     fitted = np.flatnonzero((remaining <= upper) & (remaining >= lower))
     if len(fitted) < 2 or remaining[fitted[0]] == remaining[fitted[-1]]:
         return None
-    return float(-60 / np.polyfit(fitted / sr, 10 * np.log10(remaining[fitted]), 1)[0])
+    db_per_second, _ = np.polyfit(fitted / sr, 10 * np.log10(remaining[fitted]), 1)
+    return float(-60 / db_per_second)
 
 
 def _response(source: Source, *, sr: int | None) -> Clip:
+    """The first channel of a file from its direct sound on, with its reverberation time."""
     path = source.path
-    h, rate = _matlab(path) if path.suffix.lower() == ".mat" else _read.load(path, mono=False)
-    changes = [f"first of {len(h)} channels"] if h.ndim > 1 else []
+    if path.suffix.lower() == ".mat":
+        h, rate = _matlab(path)
+    else:
+        h, rate = _read.load(path, mono=False)
+
+    changes = []
+    if h.ndim > 1:
+        changes.append(f"first of {len(h)} channels")
+        h = h[0]
     sr = int(sr or rate)
-    h, resampled = _read.resample(np.atleast_2d(h)[0], rate, sr)
+    h, resampled = _read.resample(h, rate, sr)
     changes += resampled
+
     direct = int(np.argmax(np.abs(h) >= _DIRECT * np.abs(h).max()))
     if direct:
         changes.append(f"cut to start at the direct path, {1000 * direct / sr:.1f} ms in")
     h = h[direct:]
+
     rt60 = reverberation_time(h, sr)
     if rt60 is None:
         raise ValueError(f"{path} is not a room response: it has no decay of 25 dB to measure")
-    return source.clip(h, sr, _read.report(path, *changes), rt60)
+    return source.clip(h, sr, _read.report(path, *changes), rt60=rt60)
 
 
 def _matlab(path: Path) -> tuple[np.ndarray, int]:
@@ -96,22 +142,30 @@ def _matlab(path: Path) -> tuple[np.ndarray, int]:
 
     try:
         content = loadmat(path, simplify_cells=True)
-        h, rate = np.asarray(content["h_air"], np.float32), int(content["air_info"]["fs"])
+        h = np.asarray(content["h_air"], np.float32)
+        rate = int(content["air_info"]["fs"])
     except Exception:  # loadmat raises many kinds on a damaged file
         raise ValueError(f"{path} is not a MATLAB file with h_air and air_info.fs") from None
     h = _checks.signal(h, name=str(path))
-    return (h.T if len(h) > h.shape[-1] else h), _checks.integer(f"the rate of {path}", rate)
+    if len(h) > h.shape[-1]:  # MATLAB's habit is a column for each channel
+        h = h.T
+    return h, _checks.integer(f"the rate of {path}", rate)
 
 
 def _in_folder(folder: _read.PathLike) -> list[Source]:
+    """The responses below a folder, ordered so that the first few are from different rooms."""
     root, paths = _folders.find(folder, (*_folders.AUDIO_EXTENSIONS, ".mat"))
     paths = [path for path in paths if path.parent.name != "silence"]
     if not paths:
         raise ValueError(f"{root} holds only `silence` recordings, which are noise, not responses")
-    paths = [path for path in paths if path.parent.name == "RIR"] or paths
+    if any(path.parent.name == "RIR" for path in paths):
+        paths = [path for path in paths if path.parent.name == "RIR"]
     return [_folders.source(path, root) for path in _folders.spread(paths, _room)]
 
 
 def _room(path: Path) -> Path:
     """The folder above BUT ReverbDB's ``MicID01``; for other files, their own folder."""
-    return next((p.parent for p in path.parents if p.name.startswith("MicID")), path.parent)
+    for folder in path.parents:
+        if folder.name.startswith("MicID"):
+            return folder.parent
+    return path.parent
