@@ -49,7 +49,7 @@ def extract(
     try:
         whole = _container.check(file)
         chain = _ogg.split(file)
-        whole = whole or chain.broken_end  # its last page is all there, though it is unreadable
+        whole = whole or chain.whole
         try:
             if selection.track not in (None, 1):
                 raise _sndfile.Unsuited

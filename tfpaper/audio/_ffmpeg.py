@@ -128,8 +128,8 @@ def _pieces(media: Any, sound: Any, file: BinaryIO, whole: bool) -> Iterator[_Pi
         raise ValueError(f"is truncated: it ends at {reached:.2f} s of {stated:.2f} s")
     if not whole and (cut_short or (damaged and media.format.name == "flac")):
         raise ValueError(f"is truncated or damaged at {timeline.position:.2f} s")
-    # After damage, the Matroska reader skips to the next cluster of packets, if there is one.
-    if ends_early and media.format.name.startswith("matroska"):
+    # These two readers skip damage without an error, even if it takes them to the end.
+    if ends_early and media.format.name.startswith(("matroska", "ogg")):
         undecoded += stated - reached
     if undecoded:
         yield _Piece(None, undecoded, lost=True)

@@ -36,6 +36,7 @@ class Chain:
 
     links: list[BinaryIO]
     plain: bool  # whether every page is intact, and each link holds one stream
+    whole: bool = False  # whether it is an Ogg file, and so has been found not to be cut off
     broken_end: bool = False  # whether the last pages are damaged, and with them the duration
 
 
@@ -67,7 +68,7 @@ def split(file: BinaryIO) -> Chain:
     links = [_Part(file, start, stop) for start, stop in zip(starts, stops, strict=True)]
     rest = read_at(file, expected, 8)
     broken_end = any(rest) and not rest.startswith(TAGS)
-    return Chain(cast(list[BinaryIO], links), plain, broken_end)
+    return Chain(cast(list[BinaryIO], links), plain=plain, whole=True, broken_end=broken_end)
 
 
 def wav_order(n_channels: int) -> list[int]:

@@ -69,6 +69,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     """Run ``tfpaper apply``. Return 0, or 1 if any file failed; bad options raise ValueError."""
+    from tfpaper.audio._extract import Selection
     from tfpaper.companion.cli._apply import apply
 
-    return apply(arguments.name, arguments.names, arguments.out, arguments.p)
+    return apply(
+        arguments.name,
+        arguments.names,
+        out=arguments.out,
+        typed_options=arguments.p,
+        selection=Selection(
+            offset=arguments.offset, duration=arguments.duration, track=arguments.track
+        ),
+    )
