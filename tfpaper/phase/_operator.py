@@ -79,11 +79,10 @@ class Operator:
             previous = direction
             direction = new / below
 
-        filled = tridiagonal[: step + 1, : step + 1]
-        largest = float(np.linalg.eigvalsh(filled)[-1])  # reads the lower triangle alone
-        if not largest > 0:
+        # The first entry is the energy of the noise's spectrogram, if the adjoint is a true one.
+        if not tridiagonal[0, 0] > 0:
             raise ValueError("the transform's adjoint(forward(y)) is zero, or has the wrong sign")
-        return largest
+        return float(np.linalg.eigvalsh(tridiagonal)[-1])  # reads the lower triangle alone
 
 
 class STFTOperator(Operator):
