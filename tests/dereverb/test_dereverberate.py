@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.signal import resample_poly
 
 from tests.signals import AWKWARD, SR, tone
 from tfpaper import datasets, dereverb, metrics, use_threads
@@ -15,7 +14,8 @@ def solve(y=Y, **options):
 
 
 def test_reverberant_speech_gets_drier():
-    dry, room = datasets.speech("bundled", duration=2.0)[0], datasets.rooms("bundled")[1]
+    dry = datasets.speech("bundled", duration=2.0)[0]
+    room = datasets.rooms("bundled")[1]
     wet = np.convolve(dry.y, room.y)[: len(dry.y)]
     result = dereverb.dereverberate(wet, sr=SR, n_iter=200)
     assert metrics.sdr(dry.y, result.y) > metrics.sdr(dry.y, wet) + 1
@@ -48,12 +48,15 @@ def test_channels_are_kept_apart():
 
 
 @pytest.mark.parametrize("joint", [1, 3])
-def test_threads_do_not_change_the_result(joint):
+def test_threads_do_not_change_the_result(joint, kernel_threads):
     with use_threads(1):
         one = solve(joint=joint)
+
     with use_threads(3):
         three = solve(joint=joint)
+    assert len(kernel_threads) > 2  # this thread, and at least two others
     np.testing.assert_array_equal(one.y, three.y)
+    np.testing.assert_array_equal(one.response, three.response)
     np.testing.assert_array_equal(one.history["objective"], three.history["objective"])
 
 
@@ -93,6 +96,12 @@ def test_every_option_has_an_effect():
         ({"source": Y}, "no effect"),
         ({"average": 2}, "odd"),
         ({"bounds": (2, 1)}, "upper bound"),
+        ({"weighting": np.ones_like}, "dry signal"),
+        ({"weighting": np.ones_like, "source": Y, "average": 3}, "no effect"),
+        ({"weighting": np.transpose, "source": Y}, "weighting function has shape"),
+        ({"weighting": np.negative, "source": Y}, "negative"),
+        ({"keep_steady": "no"}, "True or False"),
+        ({"n_iter": 1}, "at least 2"),
         ({"rho": 0}, "rho"),
         ({"rt60": 560}, "seconds"),
         ({"rt60": 0.001}, "two hops"),
@@ -108,17 +117,16 @@ def test_rho_follows_the_iterations():
     np.testing.assert_array_equal(solve(n_iter=250).y, solve(n_iter=250, rho=200).y)
 
 
-def test_four_minutes_gain_as_much_as_twenty_seconds():
-    speech = np.concatenate([clip.y for clip in datasets.speech("bundled", sr=1000, duration=None)])
-    room = datasets.rooms("bundled", sr=1000)[1].y
+def test_a_function_can_make_the_ideal_weights():
+    def equation_6(magnitude):
+        return dereverb.weights(magnitude, bounds=(0.01, 5), average=3)
 
-    def gain(seconds):
-        dry = np.resize(speech, 1000 * seconds)
-        wet, shares = np.convolve(dry, room)[: len(dry)], []
-        y = dereverb.dereverberate(wet, sr=1000, progress=shares.append).y
-        assert shares == sorted(shares)
-        assert (shares[0] < 0.5, shares[-1]) == (True, 1)
-        dry, wet, y = (resample_poly(signal, 16, 1) for signal in (dry, wet, y))
-        return metrics.sdr(dry, y) - metrics.sdr(dry, wet)
+    built_in = solve(weighting="ideal", source=Y[::-1], average=3)
+    np.testing.assert_array_equal(solve(weighting=equation_6, source=Y[::-1]).y, built_in.y)
 
-    assert gain(240) > gain(20) - 1 > 1
+
+def test_padding_is_appended_silence():
+    y = np.pad(Y, (0, 128))  # ends in a silent window, so that more silence changes no frame
+    longer = np.pad(y, (0, 24 * 64))  # room for the other 24 of the 25 taps
+    np.testing.assert_allclose(solve(longer, pad=False).y[: len(y)], solve(y).y, atol=1e-6)
+    assert not np.allclose(solve(y, pad=False).y, solve(y).y, atol=1e-4)

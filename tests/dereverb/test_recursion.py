@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.reference import dereverb as reference
-from tfpaper import dereverb
+from tfpaper import dereverb, use_threads
 from tfpaper.dereverb import _stages
 from tfpaper.dereverb._recursion import Lifted
 from tfpaper.dereverb._settings import Weighting
@@ -49,7 +49,8 @@ def test_a_sparse_source_is_recovered_as_by_the_full_svd():
     np.testing.assert_allclose(source, reference.dereverberate(x, 8, n_iter=600, rho=40), atol=1e-3)
 
 
-def test_bands_equal_all_bins_in_step(monkeypatch):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_bands_equal_all_bins_in_step(threads, kernel_threads, monkeypatch):
     X = noise(2, 40, 32)
     monkeypatch.setattr(_stages, "_BAND_BYTES", 1)
     plan = _stages.Plan(
@@ -62,7 +63,9 @@ def test_bands_equal_all_bins_in_step(monkeypatch):
         n_kept=1,
     )
     assert len(list(plan.bands(*X.shape))) == 3
-    solutions = plan.solve(X, np.ones(X.shape))
+    with use_threads(threads):
+        solutions = plan.solve(X, np.ones(X.shape))
+    assert (len(kernel_threads) > 1) == (threads > 1)
     options = {"n_iter": 16, "rho": 40, "start": 10, "every": 3, "length": 5, "exact": False}
     for ours, name in zip(solutions, ("none", "reweighted", "averaged"), strict=True):
         literal = reference.dereverberate(X, 4, weighting=name, **options)
