@@ -1,16 +1,34 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tracemalloc
+from functools import wraps
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 
-from tfpaper import audio, datasets, dereverb
+from tests.data import media
+from tfpaper import audio, datasets, dereverb, hpss, metrics
+from tfpaper.audio import _write
 from tfpaper.companion.cli import main
+from tfpaper.companion.cli._apply import _methods
 
 SR = 22050
 
 
-@pytest.fixture
-def song(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def song():
     y = datasets.strings("bundled", sr=SR, duration=1.0)
     audio.save("song.wav", np.stack([clip.y for clip in y]), SR)
     return audio.load("song.wav", mono=False)[0]
@@ -20,6 +38,17 @@ def load(path):
     y, sr = audio.load(path, mono=False)
     assert sr == SR
     return y
+
+
+def files(folder="."):
+    paths = Path(folder).rglob("*")
+    return sorted(path.relative_to(folder).as_posix() for path in paths if path.is_file())
+
+
+def copy_song(*names):
+    for name in names:
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy("song.wav", name)
 
 
 def test_hpss_keeps_the_channels_and_goes_on_after_a_bad_file(song, tmp_path, capsys):
@@ -55,6 +84,225 @@ def test_neither_an_input_nor_another_files_result_is_replaced(song, capsys):
     assert capsys.readouterr().err.count("choose another --out") == 2
 
 
-def test_a_misspelt_option_is_refused(song, capsys):
-    assert main(["apply", "dereverb", "song.wav", "-p", "rt6", "1"]) == 2
-    assert "did you mean 'rt60'" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("dereverb -p rt6 1", "did you mean 'rt60'"),
+        ("dereverb -p rt60 -1", "must be above 0"),
+        ("dereverb -p weighting ideal", "dry signal"),
+        ("dereverb -p keep_steady perhaps", "true or false"),
+        ("hpss -p method blend -p n_iter 3", "no effect"),
+        ("hpss -p window 2048", "window is in seconds"),
+        ("periodic -p n_sources 9", "at most 4"),
+        ("hpss --offset -1", "offset must be"),
+        ("hpss --duration 0", "duration must be"),
+        ("hpss --track 0", "track must be"),
+    ],
+)
+def test_a_bad_option_is_refused_once_before_any_file_is_read(capsys, words, cause):
+    name, *options = words.split()
+    assert main(["apply", name, "absent.wav", "gone.wav", "--out", "out", *options]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert not Path("out").exists()
+
+
+def test_the_help_says_what_dereverb_is_for_and_loads_no_numpy():
+    code = (
+        "import atexit, sys; from tfpaper.companion.cli import main;"
+        "atexit.register(lambda: print('numpy' in sys.modules)); main(['apply', '--help'])"
+    )
+    text = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "for speech" in text
+    assert text.endswith("False\n")
+
+
+# Length
+
+
+def test_streamed_hpss_matches_one_call():
+    parts = datasets.stems("bundled", sr=8000)
+    mix = sum(clip.y for clip in parts.values())
+    y = np.stack([np.resize(mix, 70 * 8000), np.resize(parts["drums"].y, 70 * 8000)])
+    audio.save("long.wav", y, 8000)
+    assert main(["apply", "hpss", "long.wav"]) == 0
+    harmonic, _ = audio.load("long_harmonic.wav", mono=False)
+    percussive, _ = audio.load("long_percussive.wav", mono=False)
+    assert metrics.snr(hpss.separate(y, sr=8000).harmonic.ravel(), harmonic.ravel()) > 60
+    np.testing.assert_allclose(harmonic + percussive, y, atol=1e-6)
+
+
+@pytest.mark.parametrize("seconds", [30.2, 70])  # just too long for one block, and three blocks
+def test_streamed_dereverb_matches_one_call(seconds):
+    talk = np.concatenate([clip.y for clip in datasets.speech("bundled", sr=2000)])
+    y = np.resize(talk, (2, round(seconds * 2000)))
+    audio.save("long.wav", y, 2000)
+    assert main(["apply", "dereverb", "long.wav", "-p", "rt60", "0.2", "-p", "n_iter", "4"]) == 0
+    wanted = dereverb.dereverberate(y, sr=2000, rt60=0.2, n_iter=4).y
+    np.testing.assert_allclose(audio.load("long_dry.wav", mono=False)[0], wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["hpss", "dereverb"])
+def test_memory_does_not_grow_with_the_length(monkeypatch, name):
+    method = _methods.METHODS[name]
+
+    @wraps(method.function)
+    def pass_through(y, **options):  # so that only the command's own memory counts
+        return SimpleNamespace(y=y.copy(), harmonic=y.copy(), percussive=y.copy())
+
+    monkeypatch.setattr(type(method), "function", staticmethod(pass_through))
+    peaks = []
+    for minutes in (2, 10):
+        media.write("long.wav", media.noise(60 * minutes))
+        tracemalloc.start()
+        status = main(["apply", name, "long.wav"])
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert status == 0
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_a_result_too_large_for_a_wav_is_rf64_and_still_known_as_ours(song, monkeypatch):
+    monkeypatch.setattr(_write, "_MAX_WAV_BYTES", song.nbytes - 1)
+    for _ in range(2):
+        assert main(["apply", "hpss", "song.wav"]) == 0
+    assert files() == ["song.wav", "song_harmonic.wav", "song_percussive.wav"]
+    assert soundfile.info("song_harmonic.wav").format == "RF64"
+    np.testing.assert_array_equal(load("song_harmonic.wav"), hpss.separate(song, sr=SR).harmonic)
+
+
+def test_a_disk_without_room_is_noticed_before_the_work(song, monkeypatch, capsys):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=song.nbytes))
+    assert main(["apply", "hpss", "song.wav"]) == 1
+    assert "GB free" in capsys.readouterr().err
+    assert files() == ["song.wav"]
+
+
+@pytest.mark.parametrize("name", ["hpss", "periodic"])
+def test_a_part_of_a_chosen_track(name, capsys):
+    second = media.rumble(2, seed=1)
+    media.film("film.mkv", media.rumble(2), second, codec="flac", seconds=2)
+    part = ["--offset", "0.5", "--duration", "0.25"]
+    assert main(["apply", name, "film.mkv", *part]) == 0
+    assert "film.mkv: sound track 1 of 2; choose another with --track" in capsys.readouterr().err
+    assert main(["apply", name, "film.mkv", "--track", "2", *part]) == 0
+    total = sum(audio.load(path)[0] for path in Path().glob("*.wav"))
+    np.testing.assert_allclose(total, second[24000:36000], atol=1e-4)
+
+
+def test_each_damaged_file_gets_one_plain_warning(capsys):
+    for name in ("a.flac", "b.flac"):
+        media.write(name, media.noise(), container="FLAC")
+        media.overwrite(Path(name), share=0.5, n_bytes=600)
+    assert main(["apply", "hpss", "*.flac"]) == 0
+    errors = capsys.readouterr().err
+    assert errors.count("tfpaper: warning: ") == errors.count("0.77–") == 2
+    assert len(audio.load("a_harmonic.wav")[0]) == len(media.noise())
+
+
+def test_nan_is_refused_with_its_place(capsys):
+    y = media.noise()
+    y[media.SR] = np.nan
+    media.write("a.wav", y, subtype="FLOAT")
+    assert main(["apply", "hpss", "a.wav"]) == 1
+    assert "a.wav holds NaN or infinite values, 1.00 s in" in capsys.readouterr().err
+
+
+# Batches
+
+
+def test_a_folder_is_mirrored(song):
+    copy_song("in/a.wav", "in/disc/a.WAV", "in/.hidden/b.wav", "other/a.wav")
+    Path("in/notes.txt").write_text("not audio")
+    assert main(["apply", "hpss", "in", "--out", "one"]) == 0
+    assert files("one")[::2] == ["a_harmonic.wav", "disc/a_harmonic.wav"]
+    assert main(["apply", "hpss", "in/disc", "other", "--out", "two"]) == 0
+    assert files("two")[::2] == ["disc/a_harmonic.wav", "other/a_harmonic.wav"]
+
+
+@pytest.mark.parametrize("out", [".", "parts"])
+def test_a_second_pass_over_a_folder_skips_our_results(song, out):
+    assert main(["apply", "hpss", ".", "--out", out]) == 0
+    before = files()
+    assert main(["apply", "hpss", ".", "--out", out]) == 0
+    assert files() == before
+
+
+def test_our_results_are_used_only_when_named(song, capsys):
+    assert main(["apply", "hpss", "song.wav", "--out", "parts"]) == 0
+    assert main(["apply", "hpss", "parts"]) == 1
+    assert "holds only results" in capsys.readouterr().err
+    assert main(["apply", "hpss", "parts/song_harmonic.wav"]) == 0
+    assert Path("song_harmonic_harmonic.wav").exists()
+
+
+def test_a_pattern_is_expanded_unless_it_is_a_name(song, capsys):
+    copy_song("take1.wav", "take2.wav", "a [live].wav", "a l.wav")
+    assert main(["apply", "hpss", "take?.wav", "a [live].wav", "*.mp3", "--out", "out"]) == 1
+    assert "no file matches *.mp3" in capsys.readouterr().err
+    stems = [name.removesuffix("_harmonic.wav") for name in files("out")[::2]]
+    assert stems == ["a [live]", "take1", "take2"]
+
+
+def test_names_that_start_with_a_tilde_are_ordinary(song):
+    copy_song("~take1.wav")
+    assert main(["apply", "hpss", "~take1.wav", "--out", "~res"]) == 0
+    assert files("~res") == ["~take1_harmonic.wav", "~take1_percussive.wav"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a file's name must be Unicode")
+def test_a_name_in_shift_jis(song, capfd):
+    stem = os.fsdecode("録音".encode("cp932"))
+    copy_song(f"in/{stem}.wav")
+    for _ in range(2):
+        assert main(["apply", "hpss", "in"]) == 0
+    assert len(list(Path().glob(f"{stem}_*"))) == 2
+
+
+# Nothing of the user's is lost
+
+
+def test_a_file_in_the_way_is_kept_and_our_own_is_replaced(song, capsys):
+    for number in (1, 2):
+        audio.save("song_harmonic.wav", song / number, SR)
+        assert main(["apply", "hpss", "song.wav"]) == 0
+        assert f"kept as song_harmonic_kept{number}.wav" in capsys.readouterr().err
+    np.testing.assert_array_equal(load("song_harmonic_kept1.wav"), song)
+    np.testing.assert_array_equal(load("song_harmonic_kept2.wav"), song / 2)
+
+    before = files()
+    assert main(["apply", "hpss", "song.wav", "--duration", "0.5"]) == 0
+    assert files() == before
+    assert load("song_harmonic.wav").shape == (2, SR // 2)
+
+
+def test_an_edited_result_is_kept_even_with_our_mark(song):
+    assert main(["apply", "hpss", "song.wav"]) == 0
+    media.overwrite(Path("song_harmonic.wav"), share=0.5, n_bytes=8)
+    edited = Path("song_harmonic.wav").read_bytes()
+    assert main(["apply", "hpss", "song.wav"]) == 0
+    assert Path("song_harmonic_kept1.wav").read_bytes() == edited
+
+
+def test_a_table_of_pitches_is_replaced_unless_it_was_edited(song):
+    command = ["apply", "periodic", "song.wav", "--duration", "0.3"]
+    assert main(command) == main(command) == 0
+    assert len(files()) == 4
+    edited = Path("song_f0.csv").read_text() + "my remark\n"
+    Path("song_f0.csv").write_text(edited)
+    assert main(command) == 0
+    assert Path("song_f0_kept1.csv").read_text() == edited
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGTERM to catch")
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption_leaves_everything_as_it_was(song, monkeypatch, interruption):
+    audio.save("song_harmonic.wav", song, SR)
+    monkeypatch.setattr(_methods._Hpss, "signals", lambda *_: signal.raise_signal(interruption))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        assert main(["apply", "hpss", "song.wav"]) == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert sorted(path.name for path in Path().iterdir()) == ["song.wav", "song_harmonic.wav"]
+    np.testing.assert_array_equal(load("song_harmonic.wav"), song)

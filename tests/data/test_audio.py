@@ -1,3 +1,4 @@
+import getpass
 import logging
 import struct
 import subprocess
@@ -6,26 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 
+from tests.data.media import SR, noise, tone, write
 from tfpaper import audio, datasets, metrics
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-SR = 16000
-
-
-def tone(sr=SR, seconds=1.0, hz=440):
-    return (0.5 * np.sin(2 * np.pi * hz * np.arange(round(sr * seconds)) / sr)).astype(np.float32)
-
-
-def noise(seconds=2.0):
-    return np.random.default_rng(0).uniform(-0.5, 0.5, round(SR * seconds)).astype(np.float32)
-
-
-def write(path, y, sr=SR, container="WAV", subtype=None):
-    soundfile.write(path, y.T, sr, subtype, format=container)
-    return path
 
 
 @pytest.mark.parametrize(
@@ -78,6 +64,20 @@ def test_content_counts_not_the_name(tmp_path, monkeypatch, name):
     (tmp_path / name).write_bytes(write(tmp_path / "x", tone(), container="FLAC").read_bytes())
     monkeypatch.chdir(tmp_path)
     np.testing.assert_allclose(audio.load(name)[0], tone(), atol=1e-4)
+
+
+def test_a_tilde_means_home_only_where_it_clearly_does(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path / "home"))
+    user = f"~{getpass.getuser()}"
+    for folder in ("home", "~res", user):
+        Path(folder).mkdir()
+    for name in ("~/a.wav", "~take1.wav", "~res/a.wav", f"{user}/a.wav"):
+        audio.save(name, tone(), SR)
+        assert Path(name.replace("~/", "home/")).is_file()
+        assert len(datasets.from_file(name).y) == SR
+    assert [clip.name for clip in datasets.speech("bundled", folder=user)] == ["a.wav"]
 
 
 @pytest.mark.parametrize("rate", [8000, 11025, 44100, 96000])

@@ -1,4 +1,5 @@
 import hashlib
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -97,13 +98,13 @@ def test_a_vctk_tree_is_sampled_without_reading_it_all(
     for n in sexes:
         for end in ("001_mic1", "001_mic2", "002_mic1", "002_mic2"):
             put(tmp_path / "wav48_silence_trimmed" / f"p{n}" / f"p{n}_{end}.flac", TONE)
-    opened, read = [], _read.read
-    monkeypatch.setattr(_read, "read", lambda path, **k: opened.append(path) or read(path, **k))
+    read = Mock(wraps=_read.read)
+    monkeypatch.setattr(_read, "read", read)
     clips = datasets.speech("bundled", folder=tmp_path / below, count=4)
     names = [clip.name.removeprefix("wav48_silence_trimmed/") for clip in clips]
     assert [name[5:13] for name in names] == ["p225_001", "p228_002", "p226_002", "p229_001"]
     assert [clip.note for clip in clips] == ["female", "male"] * 2
-    assert len(opened) == 4
+    assert read.call_count == 4
     assert len(datasets.speech("bundled", folder=tmp_path / below)) == 10
 
 

@@ -6,6 +6,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+import requests
 
 from tfpaper import _paths, datasets
 from tfpaper.datasets import _registry
@@ -41,8 +42,11 @@ def folder(tmp_path, monkeypatch):
 def server(tmp_path, monkeypatch, folder):
     """A loopback server, and a registry that points at it."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    server.asked, server.faults, server.barrier = [], {}, None
-    digest, port = hashlib.sha256(CONTENT).hexdigest(), server.server_port
+    server.asked = []
+    server.faults = {}
+    server.barrier = None
+    digest = hashlib.sha256(CONTENT).hexdigest()
+    port = server.server_port
     rows = [f"{name},{digest},http://127.0.0.1:{port}/{name},Us,CC0,\n" for name in NAMES]
     (tmp_path / "registry.csv").write_text("name,sha256,url,credit,licence,note\n" + "".join(rows))
     monkeypatch.setitem(_registry.TABLES, "recordings", tmp_path / "registry.csv")
@@ -95,6 +99,19 @@ def test_without_a_network_the_error_names_the_bundled_data(server, folder):
     with pytest.raises(OSError, match=r"no network.*--data bundled"):
         datasets.piano("recordings")
     assert files(folder) == {}
+
+
+def test_a_network_that_swallows_requests_is_soon_given_up_on(server, folder, monkeypatch):
+    waits = []
+
+    def never_connect(adapter, request, *, timeout, **options):
+        waits.append(timeout[0])
+        raise requests.ConnectTimeout
+
+    monkeypatch.setattr(requests.adapters.HTTPAdapter, "send", never_connect)
+    with pytest.raises(OSError, match=r"^the recording piano/a.flac could not .*: there is no net"):
+        datasets.fetch(progress=False)
+    assert sum(waits) <= 5  # over all attempts, and all the missing files
 
 
 def test_a_folder_that_cannot_be_made_is_named(server, folder):

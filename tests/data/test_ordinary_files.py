@@ -4,17 +4,55 @@ import av
 import numpy as np
 import pytest
 
-from tests.data.test_audio import SR, noise, tone, write
+from tests.data.media import FILM_RATE, SR, encode, noise, tone, write
 from tfpaper import audio, datasets
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
-def encode(path, y, codec, **options):
-    with av.open(path, "w", options=options) as media:
-        stream = media.add_stream(codec, rate=SR, layout="mono")
-        frame = av.AudioFrame.from_ndarray(y[None], format="flt", layout="mono")
-        frame.sample_rate, frame.pts = SR, 0
-        media.mux(stream.encode(frame) + stream.encode(None))
-    return path
+
+def a_pitch_for_each(n_channels):
+    """Channels that can be told apart, and that are low enough for the bass channel of 5.1."""
+    pitches = [40 + 10 * channel for channel in range(n_channels)]
+    return pitches, np.stack([tone(FILM_RATE, hz=hz) for hz in pitches])
+
+
+def pitches_of(y):
+    return abs(np.fft.rfft(y, FILM_RATE)).argmax(axis=1).tolist()
+
+
+@pytest.mark.parametrize("name", ["a.opus", "a.webm"])
+@pytest.mark.parametrize("layout", ["5.1", "7.1"])
+def test_surround_opus_loads_in_the_order_of_a_wav(tmp_path, name, layout):
+    pitches, y = a_pitch_for_each(len(av.AudioLayout(layout).channels))
+    path = encode(tmp_path / name, y, "libopus", sr=FILM_RATE, layout=layout)
+    assert pitches_of(audio.load(path, mono=False)[0]) == pitches
+
+
+@pytest.mark.parametrize("n_channels", range(2, 9))
+def test_surround_vorbis_is_saved_and_loaded_in_the_order_of_a_wav(tmp_path, n_channels):
+    pitches, y = a_pitch_for_each(n_channels)
+    audio.save(tmp_path / "a.ogg", y, FILM_RATE)
+    assert pitches_of(audio.load(tmp_path / "a.ogg", mono=False)[0]) == pitches
+
+    # Saving and loading could be wrong in the same way, so FFmpeg's decoder is asked too.
+    with av.open(str(tmp_path / "a.ogg")) as media:
+        interleave = av.AudioResampler("flt")
+        frames = [part for frame in media.decode(audio=0) for part in interleave.resample(frame)]
+    by_ffmpeg = np.hstack([frame.to_ndarray() for frame in frames]).reshape(-1, n_channels)
+    assert pitches_of(by_ffmpeg.T) == pitches
+
+
+@pytest.mark.parametrize("excess", [16, 44])
+def test_a_wav_whose_stated_length_is_a_little_over(tmp_path, excess):
+    raw = bytearray(write(tmp_path / "a", tone()).read_bytes())
+    raw[40:44] = (2 * SR + excess).to_bytes(4, "little")
+    (tmp_path / "b").write_bytes(raw)
+    np.testing.assert_array_equal(audio.load(tmp_path / "b")[0], audio.load(tmp_path / "a")[0])
+
+
+def test_a_webm_recorded_live_states_no_length(tmp_path):
+    path = encode(tmp_path / "a.webm", tone(FILM_RATE), "libopus", sr=FILM_RATE, live="1")
+    assert len(audio.load(path)[0]) == pytest.approx(FILM_RATE, abs=960)
 
 
 @pytest.mark.parametrize("container", ["MP3", "OGG"])
@@ -35,7 +73,8 @@ def test_an_mp3_may_start_in_mid_frame(tmp_path):
 
 
 def test_a_tag_need_not_be_utf_8(tmp_path):
-    path, title = write(tmp_path / "a", tone(), container="MP3"), "夜の歌".encode("cp932")
+    path = write(tmp_path / "a", tone(), container="MP3")
+    title = "夜の歌".encode("cp932")
     before, _ = audio.load(path)
     frame = b"TIT2" + (len(title) + 1).to_bytes(4) + b"\0\0\3" + title  # declared as UTF-8
     path.write_bytes(b"ID3\4\0\0" + len(frame).to_bytes(4) + frame + path.read_bytes())

@@ -97,8 +97,8 @@ def _pieces(media: Any, sound: Any, file: BinaryIO, whole: bool) -> Iterator[_Pi
     for packet in _packets(media):
         if packet.pts is not None:
             reached = max(reached, _seconds(packet.pts + (packet.duration or 0), packet))
-        if packet.stream is sound or packet.stream.type == "video":
-            timeline.see(packet)
+        if packet.stream.type == "video":
+            timeline.see_picture(packet)
         if packet.stream is not sound:
             continue
         if packet.size:  # an empty packet comes last, to drain the decoder

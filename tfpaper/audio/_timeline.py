@@ -21,8 +21,8 @@ class Timeline:
     def __init__(self) -> None:
         self.position = 0.0  # seconds handed out so far, silence included
 
-    def see(self, packet: Any) -> None:
-        """Take note of a packet of the sound or of the picture, before it is decoded."""
+    def see_picture(self, packet: Any) -> None:
+        """Take note of a packet of the picture."""
 
     def place(self, frame: Any, packet: Any, after_damage: bool) -> float:
         """Seconds of silence that belong before this frame; if negative, seconds to cut from it."""
@@ -60,15 +60,21 @@ class ByTimestamps(Timeline):
         self._end = end
         self._may_jump = may_jump
         self._origin: float | None = None  # the time of our first sample, on the file's clock
-        self._last_seen: float | None = None
-        self._jumped = False
+        self._picture_time: float | None = None  # that of its latest packet
+        self._picture_seconds = 0.0  # how long the picture has run, jumps left out
 
-    def see(self, packet: Any) -> None:
-        if self._may_jump and packet.dts is not None:
-            time = float(packet.dts * packet.time_base)
-            if self._last_seen is not None and abs(time - self._last_seen) > _BREAK:
-                self._jumped = True
-            self._last_seen = time
+    def see_picture(self, packet: Any) -> None:
+        if not self._may_jump or packet.dts is None:
+            return
+        time = float(packet.dts * packet.time_base)
+        if self._picture_time is not None and 0 < time - self._picture_time < _BREAK:
+            self._picture_seconds += time - self._picture_time
+        self._picture_time = time
+
+    def _is_jump(self, lateness: float) -> bool:
+        """Whether the clock went back, or leapt on further than the picture has run."""
+        unexplained = min(lateness, self.position + lateness - self._picture_seconds)
+        return self._may_jump and (lateness < -_LONGEST_OVERLAP or unexplained > _BREAK)
 
     def _lateness(self, frame: Any, packet: Any, after_damage: bool) -> float:
         time = frame.time
@@ -82,8 +88,7 @@ class ByTimestamps(Timeline):
             return time - self._origin - self.position
 
         lateness = time - self._origin - self.position
-        if self._jumped or (self._may_jump and lateness < -_LONGEST_OVERLAP):
-            self._jumped = False
+        if self._is_jump(lateness):
             self._origin += lateness
             return 0.0
         if lateness > _JITTER or (after_damage and lateness > 0):
