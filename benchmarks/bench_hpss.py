@@ -1,6 +1,6 @@
 """Harmonic/percussive separation beside librosa's."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import librosa
@@ -11,43 +11,62 @@ from tfpaper import datasets, hpss, metrics
 from tfpaper.transforms import STFT
 
 SR = 16000
+SECONDS = 14
 
 
 def rows() -> Iterator[Row]:
-    y = datasets.music("recordings", duration=14.0).y
-    Y = abs(STFT(1024, 256).forward(y))
-    for taps in 17, 31:
-        calls = (partial(f, Y, kernel_size=taps) for f in (hpss.decompose, librosa.decompose.hpss))
-        ours, peer = race(*calls)
-        error = np.abs(np.subtract(ours.result, peer.result)).max() / Y.max()
-        work, quality = f"`hpss.decompose`, median, {taps} taps, 14 s", f"equal within {error:.0e}"
-        yield Row(work, "librosa.decompose.hpss", ours, peer, quality)
+    y = datasets.music("recordings", duration=SECONDS).y
+    magnitude = abs(STFT(1024, 256).forward(y))
+    yield median(magnitude, taps=17)
+    yield median(magnitude, taps=31)
 
     yield separate("blend", SR)
     yield separate("blend", 44100)
     yield separate("smooth", SR)
 
-    sweeps = partial(hpss.minimize, np.sqrt(Y), n_iter=100, record=False)
-    ours, peer = race(partial(sweeps, reach=20), partial(sweeps, reach=1), scale=(0.01, 0.01))
-    yield Row("HPSS, one sweep at M = 20, 14 s", "M = 1", ours, peer)
-    calls = (partial(hpss.separate, x, sr=SR) for x in (np.tile(y, 10), y))
-    yield scaling("`hpss.separate`", *calls, repeats=7)
+    yield long_reach(np.sqrt(magnitude))
+    long = partial(hpss.separate, np.tile(y, 10), sr=SR)
+    short = partial(hpss.separate, y, sr=SR)
+    yield scaling("`hpss.separate`", long, short, repeats=7)
 
 
-def separate(method: str, sr: int, seconds: int = 14) -> Row:
+def median(magnitude: np.ndarray, taps: int) -> Row:
+    """The same median filters and masks as librosa's."""
+    ours, peer = race(
+        partial(hpss.decompose, magnitude, kernel_size=taps),
+        partial(librosa.decompose.hpss, magnitude, kernel_size=taps),
+    )
+    error = np.abs(np.subtract(ours.result, peer.result)).max() / magnitude.max()
+    work = f"`hpss.decompose`, median, {taps} taps, {SECONDS} s"
+    return Row(work, "librosa.decompose.hpss", ours, peer, f"equal within {error:.0e}")
+
+
+def separate(method: str, sr: int) -> Row:
     """On the half of the song that the defaults were not tuned on, repeated to length."""
     stems = datasets.stems("recordings", sr=sr, offset=9.0)
-    drums = np.resize(stems.pop("drums").y, seconds * sr)
-    pitched = np.resize(sum(clip.y for clip in stems.values()), seconds * sr)
+    drums = np.resize(stems.pop("drums").y, SECONDS * sr)
+    pitched = np.resize(sum(clip.y for clip in stems.values()), SECONDS * sr)
     mix = pitched + drums
-    calls = partial(hpss.separate, mix, sr=sr, method=method), partial(librosa.effects.hpss, mix)
-    ours, peer = race(*calls, repeats=3)
-    mine, theirs = (
-        (metrics.si_sdr(pitched, h) + metrics.si_sdr(drums, p)) / 2
-        for h, p in ((ours.result.harmonic, ours.result.percussive), peer.result)
+
+    def score(parts: Iterable[np.ndarray]) -> float:
+        harmonic, percussive = parts
+        return (metrics.si_sdr(pitched, harmonic) + metrics.si_sdr(drums, percussive)) / 2
+
+    ours, peer = race(
+        partial(hpss.separate, mix, sr=sr, method=method),
+        partial(librosa.effects.hpss, mix),
+        repeats=3,
     )
-    work, quality = (
-        f"`hpss.separate`, {method}, {seconds} s at {sr / 1000:g} kHz",
-        f"SI-SDR {mine:.2f} dB against {theirs:.2f} dB",
-    )
+    work = f"`hpss.separate`, {method}, {SECONDS} s at {sr / 1000:g} kHz"
+    quality = f"SI-SDR {score(ours.result):.2f} dB against {score(peer.result):.2f} dB"
     return Row(work, "librosa.effects.hpss", ours, peer, quality)
+
+
+def long_reach(Y: np.ndarray) -> Row:
+    """With a running sum, the time of an iteration should not depend on the reach."""
+    n_iter = 100
+    iterate = partial(hpss.minimize, Y, n_iter=n_iter, record=False)
+    ours, peer = race(
+        partial(iterate, reach=20), partial(iterate, reach=1), scale=(1 / n_iter, 1 / n_iter)
+    )
+    return Row(f"HPSS, one iteration at M = 20, {SECONDS} s", "M = 1", ours, peer)
