@@ -1,68 +1,172 @@
 """Score settings of `dereverberate` and of WPE on the rooms and talkers that are kept for tuning.
 
-Usage: python -m benchmarks.tune_dereverb
+Usage: python -m benchmarks.tune_dereverb [clips | blocks | held-out]
+
+clips      Iterations, ρ and the window on clips of 3 s, and a grid for WPE. This is the default.
+blocks     The length of the blocks, and ρ, on three minutes of speech.
+held-out   The chosen blocks beside shorter ones, on the talkers and rooms not used for tuning.
 """
 
+import argparse
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import soxr
 from nara_wpe.wpe import wpe_v8
-from scipy.signal import fftconvolve
 from threadpoolctl import threadpool_limits
 
+from tests.dereverb.long_speech import FULL_RATE, in_room, lecture, mean_sdr
 from tfpaper import datasets, dereverb, metrics
 from tfpaper._threads import thread_map
-from tfpaper.datasets import _registry, _rooms
+from tfpaper.datasets import Clip, _registry, _rooms
+from tfpaper.dereverb import _layout, _waveform
 from tfpaper.transforms import STFT
 
-SR = 8000  # the band below 4 kHz, at half the cost
+# The bins are solved almost independently, so a low band shows the trend at a part of the cost.
+CLIP_RATE = 8000
+LONG_RATE = 2000
+
+TUNING_TALKERS = 4  # the first of the data set
+
+
+@dataclass(frozen=True)
+class Case:
+    """One talker in one room, at `CLIP_RATE`."""
+
+    dry: np.ndarray
+    wet: np.ndarray
+    rt60: float
+
+
+def tuning_rooms() -> list[Clip]:
+    entries = _registry.entries("recordings", "rir/")
+    sources = [_registry.source(entry) for entry in entries if "tuning" in entry["note"]]
+    return [_rooms._response(source, sr=FULL_RATE) for source in sources]
+
+
+def print_header(rooms: list[Clip]) -> None:
+    names = " | ".join(room.name for room in rooms)
+    print(f"| SDR gain (dB) | {names} | Mean |")
+    print("|---" * (len(rooms) + 2) + "|")
+
+
+def print_row(setting: str, gains: list[float]) -> None:
+    cells = " | ".join(f"{gain:.2f}" for gain in gains)
+    print(f"| {setting} | {cells} | {np.mean(gains):.2f} |", flush=True)
 
 
 def transform(window: float) -> STFT:
-    return STFT(round(window * SR), round(window * SR / 4))
+    return STFT(round(window * CLIP_RATE), round(window * CLIP_RATE / 4))
 
 
-def ours(x: np.ndarray, rt60: float, window: float, n_iter: int, rho: float) -> np.ndarray:
-    options = {"stft": transform(window), "n_iter": n_iter, "rho": rho}
-    return dereverb.dereverberate(x, sr=SR, rt60=rt60, **options).y
+def ours(case: Case, window: float, n_iter: int, rho: float) -> np.ndarray:
+    result = dereverb.dereverberate(
+        case.wet, sr=CLIP_RATE, rt60=case.rt60, stft=transform(window), n_iter=n_iter, rho=rho
+    )
+    return result.y
 
 
-def wpe(x: np.ndarray, rt60: float, window: float, **options: int) -> np.ndarray:
+def wpe(case: Case, window: float, **options: int) -> np.ndarray:
     stft = transform(window)
-    X = stft.forward(x.astype(float))[:, None]
-    return stft.inverse(wpe_v8(X, **options)[:, 0], length=len(x))
+    X = stft.forward(case.wet.astype(float))[:, None]  # WPE wants an axis of microphones
+    return stft.inverse(wpe_v8(X, **options)[:, 0], length=len(case.wet))
 
 
-def gain(solve: partial, case: tuple[np.ndarray, np.ndarray, float]) -> float:
-    s, x, rt60 = case
-    s, x, y = (soxr.resample(signal, SR, 16000) for signal in (s, x, solve(x, rt60)))
-    return metrics.sdr(s, y) - metrics.sdr(s, x)
+def clip_gain(method: partial, case: Case) -> float:
+    """The gain in SDR, scored at the full rate so that SDR's filter has its usual duration."""
+    at_full_rate = partial(soxr.resample, in_rate=CLIP_RATE, out_rate=FULL_RATE)
+    dry = at_full_rate(case.dry)
+    before = metrics.sdr(dry, at_full_rate(case.wet))
+    after = metrics.sdr(dry, at_full_rate(method(case)))
+    return after - before
+
+
+def clip_methods() -> list[partial]:
+    methods = []
+    for n_iter, rhos in {150: [100, 155, 250], 250: [200, 400], 1000: [400]}.items():
+        methods += [partial(ours, window=0.064, n_iter=n_iter, rho=rho) for rho in rhos]
+    methods += [partial(ours, window=window, n_iter=250, rho=200) for window in (0.032, 0.096)]
+    for window, taps, delay, n in product((0.032, 0.064), (40, 60, 90), (1, 2), (2, 3, 5)):
+        methods.append(partial(wpe, window=window, taps=taps, delay=delay, iterations=n))
+    return methods
+
+
+def tune_clips() -> None:
+    rooms = tuning_rooms()
+    cases = []
+    for talker, room in product(datasets.speech("recordings", count=TUNING_TALKERS), rooms):
+        dry = np.pad(talker.y, (0, round(room.rt60 * FULL_RATE)))
+        wet = in_room(dry, room, CLIP_RATE)
+        cases.append(Case(dry=soxr.resample(dry, FULL_RATE, CLIP_RATE), wet=wet, rt60=room.rt60))
+
+    print_header(rooms)
+    for method in clip_methods():
+        gains = thread_map(partial(clip_gain, method), cases)
+        by_room = np.reshape(gains, (-1, len(rooms))).mean(axis=0)
+        print_row(f"{method.func.__name__} {method.keywords}", list(by_room))
+
+
+def in_blocks(wet: np.ndarray, rt60: float, seconds: int, rho_factor: float | None) -> np.ndarray:
+    """Solve in blocks of `seconds`. A `rho_factor` takes the place of the solver's own rule."""
+    rule = _waveform._rho_for_block
+
+    def fixed_factor(length, settings):
+        return rho_factor * settings.rho
+
+    with (
+        patch.object(_layout, "_BLOCK_SECONDS", seconds),
+        patch.object(_waveform, "_rho_for_block", rule if rho_factor is None else fixed_factor),
+    ):
+        return dereverb.dereverberate(wet, sr=LONG_RATE, rt60=rt60, n_iter=150).y
+
+
+def each_alone(wet: np.ndarray, rt60: float) -> np.ndarray:
+    """Solve each 20 s that is scored as a recording of its own."""
+    parts = wet.reshape(-1, 20 * LONG_RATE)
+    return dereverb.dereverberate(parts, sr=LONG_RATE, rt60=rt60, n_iter=150).y.ravel()
+
+
+def score_long(talkers: list[Clip], rooms: list[Clip], factors: dict[int, list[float]]) -> None:
+    """Print the default, each 20 s alone, and each length of block with its factors on ρ."""
+    methods = {
+        "The default": partial(in_blocks, seconds=_layout._BLOCK_SECONDS, rho_factor=None),
+        "Each 20 s alone": each_alone,
+    }
+    for seconds, choices in factors.items():
+        for factor in choices:
+            name = f"Blocks of {seconds} s, ρ × {factor}"
+            methods[name] = partial(in_blocks, seconds=seconds, rho_factor=factor)
+
+    dry = lecture(talkers, seconds=180)
+    wets = [in_room(dry, room, LONG_RATE) for room in rooms]
+    before = np.array([mean_sdr(dry, wet, LONG_RATE) for wet in wets])
+    print_header(rooms)
+    for name, method in methods.items():
+        estimates = [method(wet, room.rt60) for wet, room in zip(wets, rooms, strict=True)]
+        after = np.array([mean_sdr(dry, estimate, LONG_RATE) for estimate in estimates])
+        print_row(name, list(after - before))
 
 
 def main() -> None:
-    marked = [e for e in _registry.entries("recordings", "rir/") if "tuning" in e["note"]]
-    rooms = [_rooms._response(_registry.source(entry), sr=16000) for entry in marked]
-    cases = []
-    for talker, room in product(datasets.speech("recordings", count=4), rooms):
-        s = np.pad(talker.y, (0, round(room.rt60 * 16000)))
-        pair = (soxr.resample(y, 16000, SR) for y in (s, fftconvolve(s, room.y)[: len(s)]))
-        cases.append((*pair, room.rt60))
-    steps = [(150, 100), (150, 155), (150, 250), (250, 200), (250, 400), (1000, 400)]
-    grid = [partial(ours, window=0.064, n_iter=n, rho=rho) for n, rho in steps]
-    grid += [partial(ours, window=w, n_iter=250, rho=200) for w in (0.032, 0.096)]
-    for window, taps, delay, n in product((0.032, 0.064), (40, 60, 90), (1, 2), (2, 3, 5)):
-        grid.append(partial(wpe, window=window, taps=taps, delay=delay, iterations=n))
-    print("| Method | Setting | Mean SDR gain (dB) | By room |\n|---|---|---|---|")
-    for solve in grid:
-        by_room = np.reshape(thread_map(partial(gain, solve), cases), (-1, len(rooms))).mean(0)
-        print(
-            f"| {solve.func.__name__} | {solve.keywords} | {by_room.mean():.2f} |",
-            f"{by_room.round(2)} |",
-            flush=True,
-        )
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("what", nargs="?", default="clips", choices=["clips", "blocks", "held-out"])
+    what = parser.parse_args().what
+    if what == "clips":
+        tune_clips()
+        return
+    talkers = datasets.speech("recordings", duration=None)
+    if what == "blocks":
+        factors = {15: [1], 30: [1, 1.4], 60: [1, 1.7], 90: [1.7]}
+        score_long(talkers[:TUNING_TALKERS], tuning_rooms(), factors)
+    else:
+        score_long(talkers[TUNING_TALKERS:], datasets.rooms("recordings"), {30: [1]})
 
 
-with threadpool_limits(1):
-    main()
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()

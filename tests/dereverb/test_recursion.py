@@ -55,7 +55,6 @@ def test_bands_equal_all_bins_in_step(threads, kernel_threads, monkeypatch):
     monkeypatch.setattr(_stages, "_BAND_BYTES", 1)
     plan = _stages.Plan(
         n_taps=4,
-        rho=40,
         joint=1,
         weightings=[Weighting(), Weighting(renewed=True), Weighting(renewed=True, average=5)],
         stops=[5, 10, 13, 16],
@@ -64,7 +63,7 @@ def test_bands_equal_all_bins_in_step(threads, kernel_threads, monkeypatch):
     )
     assert len(list(plan.bands(*X.shape))) == 3
     with use_threads(threads):
-        solutions = plan.solve(X, np.ones(X.shape))
+        solutions = plan.solve(X, np.ones(X.shape), rho=40)
     assert (len(kernel_threads) > 1) == (threads > 1)
     options = {"n_iter": 16, "rho": 40, "start": 10, "every": 3, "length": 5, "exact": False}
     for ours, name in zip(solutions, ("none", "reweighted", "averaged"), strict=True):

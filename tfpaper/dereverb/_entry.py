@@ -109,7 +109,7 @@ def dereverberate(
     rho : float, optional
         The penalty ρ of the ADMM. Each iteration shrinks a frame by its weight divided by ρ, so a
         smaller ρ shrinks harder. The default is ``400 * sqrt(n_iter / 1000)``, which is the
-        paper's 400 at the paper's 1000 iterations.
+        paper's 400 at the paper's 1000 iterations. See Notes for signals of over 30 s.
     stft : tfpaper.transforms.STFT, optional
         The transform. The default has a Hann window of about 64 ms and a hop of a quarter of that.
     bounds : tuple of float, optional
@@ -161,7 +161,9 @@ def dereverberate(
     turn: it shrinks the rows, projects onto rank one, and finds the nearest Z that fits x. The
     rank makes the problem non-convex, so no value of `rho` guarantees convergence.
 
-    A signal of more than about half a minute is solved in overlapping blocks.
+    A signal of more than about a minute is solved in overlapping blocks of up to that length.
+    Scaling to unit norm makes the frames of a long signal small, so in a signal or block of T
+    seconds, with T over 30, `rho` is multiplied by ``sqrt(T / 30)``.
 
     References
     ----------

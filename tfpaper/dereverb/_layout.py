@@ -13,7 +13,9 @@ import numpy as np
 from tfpaper._blocks import blocks
 from tfpaper.dereverb._settings import Settings, check_settings, check_weighting
 
-_BLOCK_SECONDS = 30
+# A longer block has more speech to learn the room from, and there are fewer cuts, across which the
+# estimate's colouring changes. It also takes more memory. See `benchmarks/tune_dereverb.py`.
+_BLOCK_SECONDS = 60
 _FADE_HOPS = 4  # how far the cross-fade of `blocks` reaches to each side of a cut
 
 

@@ -7,6 +7,7 @@ import copy
 import math
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from tfpaper._blocks import Tally
@@ -39,6 +40,11 @@ class Lifted:
     """
 
     def __init__(self, x: np.ndarray, n_taps: int, rho: float, joint: int = 1) -> None:
+        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+            raise RuntimeError(
+                "dereverberation uses vector instructions that exist only in compiled code: "
+                "unset NUMBA_DISABLE_JIT"
+            )
         n_bins, n_frames = x.shape
         n_tiles = n_frames // WIDTH
         n_groups = math.ceil(n_bins / joint)

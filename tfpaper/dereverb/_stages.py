@@ -16,7 +16,7 @@ from tfpaper.dereverb._recursion import Lifted, Stage
 from tfpaper.dereverb._settings import Settings, Weighting
 from tfpaper.dereverb._weights import weights
 
-_BAND_BYTES = 2**29  # of lifted matrices at a time
+_BAND_BYTES = 384 * 2**20  # of lifted matrices at a time
 _ELEMENT_BYTES = 16  # an element of Z is held as two complex64 numbers, in A and in B
 
 
@@ -48,7 +48,6 @@ class Plan:
     """The stages to go through, with one branch for each of `weightings`."""
 
     n_taps: int
-    rho: float
     joint: int  # bins that share a threshold
     weightings: list[Weighting]
     stops: list[int]  # the iteration that ends each stage
@@ -66,7 +65,6 @@ class Plan:
             stops = [stop for stop in stops if stop >= shared_until]
         return cls(
             n_taps=settings.n_taps,
-            rho=settings.rho,
             joint=settings.joint,
             weightings=weightings,
             stops=stops,
@@ -105,7 +103,7 @@ class Plan:
         return len(self.weightings) * _ELEMENT_BYTES * elements
 
     def solve(
-        self, X: np.ndarray, first_weights: np.ndarray, tally: Tally | None = None
+        self, X: np.ndarray, first_weights: np.ndarray, rho: float, tally: Tally | None = None
     ) -> list[Solution]:
         """Solve `X`, of shape ``(frequency, frame)``, once for each weighting."""
         solutions = [
@@ -118,17 +116,17 @@ class Plan:
             for _ in self.weightings
         ]
         for band in self.bands(*X.shape):
-            branches = self._branches(X[band.solved], first_weights[band.solved], tally)
+            branches = self._branches(X[band.solved], first_weights[band.solved], rho, tally)
             for solution, stages in zip(solutions, branches, strict=True):
                 self._keep(band, stages, solution)
         return solutions
 
     def _branches(
-        self, x: np.ndarray, first_weights: np.ndarray, tally: Tally | None
+        self, x: np.ndarray, first_weights: np.ndarray, rho: float, tally: Tally | None
     ) -> Iterator[list[Stage]]:
         """Every stage of one band, for each weighting in turn."""
         lengths = np.diff([0, *self.stops]).tolist()
-        trunk = Lifted(x, self.n_taps, self.rho, self.joint)
+        trunk = Lifted(x, self.n_taps, rho, self.joint)
         shared = [trunk.advance(n, first_weights, tally) for n in lengths[: self.n_shared]]
 
         for index, weighting in enumerate(self.weightings):

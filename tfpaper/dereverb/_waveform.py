@@ -16,6 +16,8 @@ from tfpaper.dereverb._steady import steady_share
 from tfpaper.dereverb._weights import weights
 from tfpaper.transforms._frames import Framing
 
+_PLAIN_RHO_SECONDS = 30  # the longest block in which ρ is used as it was given
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -57,7 +59,8 @@ def solve(
                 S = _spectrogram(dry[channel][block.samples], settings)
                 first_weights = _ideal_weights(abs(S), plan.weightings[0])
 
-            solutions = plan.solve(X, first_weights, tally)
+            rho = _rho_for_block(len(block.fade), settings)
+            solutions = plan.solve(X, first_weights, rho, tally)
             if settings.keep_steady:
                 _restore_steady_sound(solutions, X, len(block.fade), settings)
 
@@ -111,6 +114,16 @@ def _count_frames(length: int, settings: Settings) -> int:
         # otherwise wrap round to the start.
         return whole_tiles(last_frame + settings.n_taps)
     return whole_tiles(last_frame + 1)
+
+
+def _rho_for_block(length: int, settings: Settings) -> float:
+    """ρ, raised in a long block so that it shrinks no harder than in one of 30 s.
+
+    Each bin is scaled to unit norm, so its frames get smaller with the root of their number. The
+    threshold 1 / ρ has to follow them, or it would remove the speech along with the room.
+    """
+    seconds = length / settings.sr
+    return settings.rho * math.sqrt(max(seconds / _PLAIN_RHO_SECONDS, 1))
 
 
 def _spectrogram(signal: np.ndarray, settings: Settings) -> np.ndarray:
