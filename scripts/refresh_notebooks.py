@@ -6,10 +6,13 @@ Usage: python scripts/refresh_notebooks.py [NAME ...]    (default: all)
 import os
 import sys
 import tempfile
+from base64 import b64decode, b64encode
 from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
 from pathlib import Path
 
 import nbformat
+from PIL import Image
 
 from tfpaper._paths import NOTEBOOKS
 from tfpaper.companion import _catalog
@@ -22,6 +25,21 @@ METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python", "pygments_lexer": "ipython3"},
 }
+# A stored notebook must stay small enough for GitHub to show. A run draws every picture in full.
+LARGE_PICTURE_BYTES = 130_000
+STORED_WIDTH = 900
+
+
+def shrunk(picture: str) -> str:
+    """A JPEG picture in base 64, made smaller if it is large."""
+    content = b64decode(picture)
+    if len(content) <= LARGE_PICTURE_BYTES:
+        return picture
+    image = Image.open(BytesIO(content))
+    image.thumbnail((STORED_WIDTH, image.height), Image.Resampling.LANCZOS)
+    buffer = BytesIO()
+    image.save(buffer, "jpeg", quality=62, optimize=True)
+    return b64encode(buffer.getvalue()).decode()
 
 
 def store_outputs(executed: Path, notebook: Path) -> None:
@@ -31,6 +49,9 @@ def store_outputs(executed: Path, notebook: Path) -> None:
     for cell in content.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
+        for output in cell.get("outputs", []):
+            if "image/jpeg" in output.get("data", {}):
+                output.data["image/jpeg"] = shrunk(output.data["image/jpeg"])
     nbformat.write(content, notebook)
 
 

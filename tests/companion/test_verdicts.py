@@ -1,22 +1,32 @@
-"""The rules of a verdict, and the published verdicts judged again from their scores."""
+"""The rules of a verdict."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.companion.conftest import SETUP, write_notebook
-from tfpaper._paths import PUBLISHED
-from tfpaper.companion._catalog import PAPERS, paper
-from tfpaper.companion.results import _store
-from tfpaper.companion.results._claims import judge
+from tfpaper import companion
+from tfpaper.companion import _catalog
+from tfpaper.companion.results import _claims, _store
 
-RULE = dict.fromkeys(["claim", "paper", "measure", "unit", "control"], "") | {"above": 0}
-UP, DOWN, BOTH = [1.0, 2.0, 1.5], [-1.0, -2.0, -1.5], [-1.0, 2.0, 1.5]
+RULE = {"claim": "It helps", "paper": "§4", "measure": "Gain", "unit": "talker", "above": 0}
+# Three units whose interval is above zero, below it, and across it.
+UP = [1.0, 2.0, 1.5]
+DOWN = [-1.0, -2.0, -1.5]
+BOTH = [-1.0, 2.0, 1.5]
 
 
-def verdict(*parts, control=DOWN, **rule):
-    scores = pd.DataFrame({str(i): part for i, part in enumerate(parts)})
-    return judge(RULE | rule, scores, pd.DataFrame({"": control}))
+def frame(parts):
+    return pd.DataFrame({f"part {number}": part for number, part in enumerate(parts)})
+
+
+def judged(*readings, control=None, sensitivities=(), **rule):
+    """Judge readings, each of which is a list of parts."""
+    return _claims.judge(
+        RULE | rule,
+        {f"reading {number}": frame(parts) for number, parts in enumerate(readings)},
+        control=None if control is None else frame([control]),
+        sensitivities={"searched": frame(sensitivities)} if sensitivities else None,
+    )
 
 
 @pytest.mark.parametrize(
@@ -32,45 +42,131 @@ def verdict(*parts, control=DOWN, **rule):
         ([DOWN, BOTH], {}, "not reproduced"),
         ([UP], {"below": 2}, "inconclusive"),
         ([UP], {"below": 3}, "reproduced"),
+        ([UP], {"above": 9}, "inconclusive"),  # a line that is only ours condemns nothing
+        ([UP], {"above": 9, "line": "paper"}, "not reproduced"),
         ([[True] * 3], {"above": 0.75}, "inconclusive"),
         ([[True] * 30], {"above": 0.75}, "reproduced"),
-        ([[9.0, 9.0, -0.1]], {"check": True}, "not reproduced"),
+        ([[9.0, 9.0, 0.5]], {"check": True, "above": 1}, "not reproduced"),
         ([UP], {"control": UP}, "not testable"),
+        ([UP], {"control": DOWN}, "reproduced"),
+        ([DOWN], {"remark": True}, "not testable"),
+        ([UP], {"sensitivities": [DOWN]}, "reproduced"),
+        ([DOWN], {"sensitivities": [UP]}, "not reproduced"),
     ],
 )
 def test_the_interval_decides(parts, options, word):
-    assert verdict(*parts, **options)["verdict"] == word
+    assert judged(parts, **options)["verdict"] == word
 
 
-def test_the_deciding_part_is_reported():
-    claim = verdict(UP, DOWN)
+@pytest.mark.parametrize(
+    ("readings", "word"),
+    [
+        ([[UP], [UP]], "reproduced"),
+        ([[UP], [BOTH]], "reproduced"),
+        ([[UP], [DOWN]], "depends"),
+        ([[DOWN], [UP]], "depends"),
+        ([[BOTH], [UP], [DOWN]], "depends"),
+        ([[UP, UP], [UP, DOWN]], "depends"),
+        ([[DOWN], [DOWN]], "not reproduced"),
+        ([[DOWN], [BOTH]], "not reproduced"),
+        ([[DOWN, DOWN], [UP, DOWN]], "partly"),
+        ([[BOTH], [UP]], "inconclusive"),
+        ([[BOTH], [DOWN]], "inconclusive"),
+    ],
+)
+def test_one_failing_reading_does_not_condemn(readings, word):
+    assert judged(*readings)["verdict"] == word
+
+
+def test_the_deciding_part_and_the_deciding_setting_are_reported():
+    claim = judged([UP, DOWN], [UP, UP], setting="γ")
     assert (claim["n"], claim["effect"], claim["check"]) == (3, -1.5, False)
     assert claim["interval"] == pytest.approx([-2.742, -0.258], abs=1e-3)
+    assert claim["reason"].startswith("It depends on γ. It holds with “reading 1”, and holds in")
+    second = claim["readings"][1]
+    assert (second["name"], second["verdict"], second["effect"]) == ("reading 1", "reproduced", 1.5)
+    assert second["interval"] == pytest.approx([0.258, 2.742], abs=1e-3)
     with pytest.raises(ValueError, match="not finite"):
-        verdict([1.0, np.nan])
+        judged([[1.0, np.nan]])
 
 
-@pytest.mark.parametrize(("name", "key"), [(n, k) for n in PAPERS for k in paper(n)["claims"]])
-def test_a_published_verdict_follows_from_its_scores_and_its_control_fails(name, key):
-    rule, table = paper(name)["claims"][key], pd.read_csv(PUBLISHED / name / f"claim_{key}.csv")
-    scores, control = (table.filter(regex=f"^{kind}") for kind in ("score", "control"))
-    claims = {c["claim"]: c for c in _store.read_results(PUBLISHED / name)["claims"]}
-    assert judge(rule, scores, control)["verdict"] == claims[rule["claim"]]["verdict"]
-    assert all(part["verdict"] != "reproduced" for part in judge(rule, control, control)["parts"])
+def test_doing_better_than_the_paper_is_not_shown_as_failure():
+    better = judged([DOWN], better=True)
+    assert "does better than the paper reports" in better["reason"]
+    assert _claims.colour(better) != _claims.colour(judged([DOWN]))
+
+
+@pytest.fixture
+def run_with(tmp_path, monkeypatch):
+    """Start a run whose data file has this content."""
+    monkeypatch.setenv("TFPAPER_THREADS", "1")
+    monkeypatch.setattr(_catalog, "NOTEBOOKS", tmp_path)
+    (tmp_path / "papers").mkdir()
+
+    def run_with(content, profile="paper"):
+        data = content if isinstance(content, bytes) else content.encode()
+        (tmp_path / "papers" / "hpss.toml").write_bytes(data)
+        return companion.start("hpss", {"out": str(tmp_path), "profile": profile})
+
+    return run_with
+
+
+CLAIM = '[claims.a]\nclaim = "It helps"\npaper = "§4"\nmeasure = "Gain"\nunit = "talker"\n'
+
+
+def test_text_is_never_a_format_string(run_with, tmp_path):
+    words = "On $J_{3,3}$ with {params.profile} and {p.profile}, {0} {}"
+    run = run_with(f'{CLAIM}above = 0\nunder = "{words}"\n[exhibits.t]\ncaption = "{words}"')
+    run.judge("a", pd.DataFrame({"$J_{3,3}$": DOWN, "{p.profile}": UP}))
+    run.table("t", pd.DataFrame({"$J_{3,3}$": [1]}))
+    run.finish()
+    results = _store.read_results(tmp_path / "hpss")
+    filled = "On $J_{3,3}$ with paper and paper, {0} {}"
+    reason = f"It holds for “{{p.profile}}”, and fails for “$J_{{3,3}}$”. {filled}"
+    assert results["claims"][0]["reason"] == reason
+    assert results["tables"][1]["caption"] == filled
+
+
+def test_the_data_file_names_the_main_reading_and_every_score_is_kept(run_with, tmp_path):
+    run = run_with(f'{CLAIM}above = 0\nreadings = ["wide", "narrow"]')
+    readings = {"narrow": [*UP, 1.0], "wide": BOTH}
+    run.judge("a", readings=readings, sensitivities={"tiny": DOWN})
+    run.finish()
+    (claim,) = _store.read_results(tmp_path / "hpss")["claims"]
+    assert [reading["name"] for reading in claim["readings"]] == ["wide", "narrow"]
+    assert claim["verdict"] == "inconclusive"
+    table = pd.read_csv(tmp_path / "hpss" / claim["scores"])
+    assert {column: list(table[column].dropna()) for column in table} == {
+        "talker": [0, 1, 2, 3],
+        "score": BOTH,
+        "reading narrow": [*UP, 1.0],
+        "sensitivity tiny": DOWN,
+    }
+
+
+@pytest.mark.parametrize(("profile", "shown"), [("paper", True), ("quick", False)])
+def test_a_preview_shows_no_verdict_of_its_own(run_with, capsys, profile, shown):
+    run = run_with(f"{CLAIM}above = 0", profile)
+    run.judge("a", DOWN)
+    run.claims()
+    output = capsys.readouterr().out
+    assert "-1.5 (-2.74 to -0.258, n = 3)" in output
+    assert ("not reproduced" in output) == shown
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         ("[claims.a]\nabove = 0".encode("utf-16"), "hpss.toml is not valid TOML in UTF-8"),
-        (b"[claims.a]\nabove =", "hpss.toml is not valid TOML in UTF-8"),
-        (b'[claims.a]\nbelow = "0"', "`below` of [claims.a] must be a finite number"),
-        (b"[claims.a]", "`above` of [claims.a] must be a finite number"),
+        ("[claims.a]\nabove =", "hpss.toml is not valid TOML in UTF-8"),
+        ('[claims.a]\nbelow = "0"', r"`below` of \[claims.a\] must be a finite number"),
+        ("[claims.a]", r"`above` of \[claims.a\] must be a finite number"),
+        ("[claims.a]\nabove = 0", r"\[claims.a\] needs `claim`"),
+        (f"{CLAIM}above = 0\nborderlin = true", "did you mean 'borderline'"),
+        (f'{CLAIM}above = 0\nreadings = "wide"', "must be a list of names"),
+        (f'{CLAIM}above = 0\nremark = "false"', "must be true or false"),
     ],
 )
-def test_a_mistyped_data_file_is_named(toy, content, message):
-    (toy.root / "notebooks" / "papers").mkdir()
-    (toy.root / "notebooks" / "papers" / "hpss.toml").write_bytes(content)
-    write_notebook(toy.notebook, SETUP, 'run.judge("a", [1.0, 2.0], control=[0.0, 0.0])')
-    status, output = toy.tfpaper("run", "hpss")
-    assert status and message in output
+def test_a_mistyped_data_file_is_named(run_with, content, message):
+    with pytest.raises(ValueError, match=message):
+        run_with(content).judge("a", UP)

@@ -12,10 +12,11 @@ from tfpaper.companion import _catalog
 TOLERANCES = {"rtol": 0.002, "atol": 1e-9}
 _DETAILS = {"title": "", "caption": "", "paper": "", "timing": False, **TOLERANCES}
 _CLAIM_NEEDS = ("claim", "paper", "measure", "unit")
+_SWITCHES = ("check", "remark", "timing", "better", "borderline")
 _CLAIM_KEYS = (
     *_CLAIM_NEEDS,
     *("above", "below", "line", "readings", "setting", "control", "under"),
-    *("check", "remark", "timing", "better", "borderline"),
+    *_SWITCHES,
     *("rtol", "atol", "mean_atol", "steered"),
 )
 # `{params.NAME}` or `{p.NAME}`, with a format such as `:g` if wanted. Other braces are plain text.
@@ -46,6 +47,11 @@ def rule(name: str, key: str, parameters: SimpleNamespace) -> dict[str, Any]:
     for word in _CLAIM_NEEDS:
         if not isinstance(found.get(word), str):
             raise ValueError(f"{where} needs `{word}`, as text")
+    for word in _SWITCHES:
+        if not isinstance(found.get(word, False), bool):
+            raise ValueError(f"`{word}` of {where} must be true or false, with no quotes")
+    if not isinstance(found.get("readings", []), list):
+        raise ValueError(f"`readings` of {where} must be a list of names")
     _checks.choice(f"`line` of {where}", found.get("line", "ours"), ("ours", "paper"))
     found["under"] = fill(found.get("under", ""), parameters)
     return TOLERANCES | found

@@ -10,6 +10,8 @@ from pathlib import Path
 from tfpaper._paths import DOCS, IN_CHECKOUT, NOTEBOOKS, PACKAGE
 from tfpaper.audio._read import expand
 
+_UPLOAD_BYTES = 500 * 2**20
+
 
 def working_copy(folder: Path) -> Path:
     """Copy the notebooks into ``folder/notebooks``, leaving any that a user already has there.
@@ -37,7 +39,10 @@ def launch(options: list[str]) -> int:
     """Become JupyterLab, with these options for it."""
     folder = NOTEBOOKS if IN_CHECKOUT else working_copy(Path.cwd())
     command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder.parent}"]
-    command += ["--LabApp.default_url=/lab/tree/notebooks/index.ipynb", *options]
+    command.append("--LabApp.default_url=/lab/tree/notebooks/index.ipynb")
+    # An upload in Try it travels as one message, and the server's own limit is only 10 MB.
+    command.append(f"--ServerApp.tornado_settings={{'websocket_max_message_size': {_UPLOAD_BYTES}}}")
+    command += options
     if data := os.environ.get("TFPAPER_DATA"):  # kernels start in the notebooks' folder
         os.environ["TFPAPER_DATA"] = str(expand(data).absolute())
     if os.name == "nt":  # Windows cannot replace a process

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from tfpaper import _threads
+from tfpaper import _compile_lock, _threads
 from tfpaper.companion.notebook import _cache, _keys, _sources
 from tfpaper.companion.notebook._progress import progress
 
@@ -138,6 +138,7 @@ def _on_worker(task: bytes, wanted: dict[str, str]) -> bytes:
         raise RuntimeError(
             f"a Dask worker runs another version ({'; '.join(differences)}): install the same"
         )
+    _compile_lock.install()  # workers on one machine share numba's cache
     function, item = pickle.loads(task)
     with _threads.use_threads(1), threadpool_limits(1):
         return cloudpickle.dumps(_timed(function, item))
