@@ -1,4 +1,4 @@
-"""What people do in a live kernel: run cells again, out of order, and with other parameters."""
+"""What people do in a live kernel: add cells, run them out of order, and change parameters."""
 
 import json
 
@@ -7,12 +7,17 @@ from jupyter_client.manager import start_new_kernel
 
 from tfpaper import audio, datasets
 from tfpaper.companion._catalog import code_cells
+from tfpaper.companion.notebook._lesson import AGREE, DIFFER
 
-CELLS = [source for source, _ in code_cells("hpss")]
-PARAMETERS, SETUP, HEARD, TRY_IT = CELLS[:4]
-INPUT, FIGURE = (
-    next(s for s in CELLS if f'run.figure("{k}"' in s) for k in ("input", "fig1_parts")
-)
+CELLS = code_cells("hpss")
+PARAMETERS, SETUP, SOUND, TRY_IT = CELLS[:4]
+INPUT = code_cells("hpss", "shared")[1]
+FIGURE = code_cells("hpss", "fig1")[0]
+NEW_GAMMA = PARAMETERS.replace("gamma = 0.5", "gamma = 3 / 10")
+
+
+def cell_with(text):
+    return next(source for source in CELLS if text in source)
 
 
 @pytest.fixture(scope="module")
@@ -23,69 +28,149 @@ def client(tmp_path_factory):
     manager.shutdown_kernel(now=True)
 
 
-@pytest.fixture
-def run(client, tmp_path):
-    def run(*sources):
-        """The last cell's outputs, and its error if it had one."""
-        for source in sources:
-            outputs = []
-            reply = client.execute_interactive(source, allow_stdin=True, output_hook=outputs.append)
-            error = reply["content"].get("evalue", "")
-            assert not error or source is sources[-1], error
-        return [
-            m["content"] for m in outputs if m["msg_type"] not in ("status", "execute_input")
-        ], error
+class Reader:
+    """Runs cells as JupyterLab does. Every cell but the last of a call must succeed."""
 
-    assert not run(f"%cd {tmp_path}", PARAMETERS, SETUP, HEARD, INPUT)[1]
-    return run
+    def __init__(self, client):
+        self.client = client
+
+    def run(self, *sources):
+        """The last cell's outputs."""
+        assert not self.error(*sources)
+        return self.outputs
+
+    def error(self, *sources):
+        """The last cell's error, or nothing."""
+        error = ""
+        for source in sources:
+            assert not error
+            messages = []
+            reply = self.client.execute_interactive(
+                source, allow_stdin=True, output_hook=messages.append
+            )
+            error = reply["content"].get("evalue", "")
+        silent = ("status", "execute_input")
+        self.outputs = [item["content"] for item in messages if item["msg_type"] not in silent]
+        return error
+
+
+@pytest.fixture
+def reader(client, tmp_path):
+    reader = Reader(client)
+    reader.run(f"%cd {tmp_path}", PARAMETERS, SETUP, SOUND, INPUT)
+    return reader
 
 
 def pictures(outputs):
-    return [v for o in outputs for k, v in o.get("data", {}).items() if k.startswith("image/")]
+    shown = [output.get("data", {}) for output in outputs]
+    return [data[kind] for data in shown for kind in data if kind.startswith("image/")]
+
+
+def texts(outputs):
+    return [output.get("text") or output.get("data", {}).get("text/plain") for output in outputs]
+
+
+@pytest.mark.parametrize("edit", [NEW_GAMMA, "gamma = 0.3"], ids=["parameters cell", "own cell"])
+def test_a_changed_parameter_never_gives_the_old_picture(reader, edit):
+    old = pictures(reader.run(FIGURE))
+    assert "gamma changed: run the setup cell" in reader.error(edit, FIGURE)
+    assert "gamma was 0.5: run the cell that begins `SAMPLE_RATE" in reader.error(SETUP, FIGURE)
+    assert pictures(reader.run(INPUT, FIGURE)) != old
 
 
 @pytest.mark.parametrize(
-    "edit", [PARAMETERS.replace("gamma = 0.5", "gamma = 3 / 10"), "gamma = 0.3"]
+    "habit",
+    [
+        'audio, sr = librosa.load("mine.wav")',
+        "w = np.hanning(1024)",
+        "from tfpaper import audio",
+        "h, p = librosa.effects.hpss(first_mix[:8000])",
+        "duration = len(first_mix) / 7",
+        "for mu in [1, 2]:\n    data = mu",
+        "stft = mix = X = Y = sr = None",
+    ],
 )
-def test_a_changed_parameter_never_gives_the_old_picture(run, edit):
-    old = pictures(run(FIGURE)[0])
-    assert "gamma changed: run the setup cell" in run(edit, FIGURE)[1]
-    assert "gamma was 0.5: run the cell that begins `sr, stft" in run(SETUP, FIGURE)[1]
-    outputs, error = run(INPUT, FIGURE)
-    assert not error
-    assert pictures(outputs) != old
+def test_a_readers_own_variables_are_their_business(reader, tmp_path, habit):
+    audio.save(tmp_path / "mine.wav", datasets.piano("bundled", duration=1.0).y, 22050)
+    old = pictures(reader.run("before = vars(params).copy()", FIGURE))
+    assert pictures(reader.run(habit, FIGURE)) == old
+    reader.run(SETUP, "assert vars(params) == before")
 
 
-def test_another_recording_is_never_explored_stale(run, tmp_path):
+def test_setup_says_that_it_passes_over_a_computed_variable(reader):
+    outputs = reader.run("gamma = np.sqrt(0.09)", SETUP)
+    assert "Your variable `gamma` is not the parameter" in texts(outputs)[0]
+
+
+def test_a_loop_may_start_a_run_for_each_setting(reader):
+    start = 'companion.start("hpss", globals()).parameters.gamma'
+    loop = f"seen = []\nfor gamma in [0.3, 0.4]:\n    seen.append({start})"
+    reader.run(loop, "assert seen == [0.3, 0.4]")
+
+
+@pytest.mark.parametrize("parameters", ["p", "params", "run.parameters"])
+@pytest.mark.parametrize("second", ["Y = Y * 1", "Y *= 1", "Z = Y\nY = Z"])
+def test_a_variable_that_was_computed_again_from_itself_is_still_old(reader, parameters, second):
+    first = f"Y = 2**{parameters}.gamma"
+    table = 'run.table("mine", pd.DataFrame({"Y": [Y]}))'
+    reader.run(first, second, NEW_GAMMA, SETUP)
+    assert f"gamma was 0.5: run the cell that begins `{first}`" in reader.error(table)
+    assert "gamma was 0.5" in reader.error(second, table)
+    assert "1.231" in reader.run(first, table)[0]["data"]["text/html"]
+
+
+def test_a_variable_that_owes_nothing_to_the_parameters_never_goes_stale(reader):
+    reader.run("Y = 2", NEW_GAMMA, SETUP, 'run.table("mine", pd.DataFrame({"Y": [Y]}))')
+
+
+def test_another_recording_is_never_explored_stale(reader, tmp_path):
     audio.save(tmp_path / "mine.wav", datasets.piano("bundled", duration=1.0).y, 16000)
-    assert "audio was ''" in run('audio = "mine.wav"', SETUP, TRY_IT)[1]
-    assert pictures(run(HEARD, TRY_IT)[0])
+    assert "audio was ''" in reader.error('audio = "mine.wav"', SETUP, TRY_IT)
+    outputs = reader.run(SOUND, TRY_IT)
+    assert pictures(outputs)
+    assert "Your file: mine.wav" in texts(outputs)[-1]
+    assert "The controls appear" not in texts(outputs)[-1]
 
 
-def test_a_partial_run_never_replaces_a_whole_one(run, tmp_path):
+@pytest.mark.parametrize(
+    ("update", "sentence"),
+    [("a * c", AGREE), ("2 * a * c", DIFFER), ("np.nan", DIFFER)],
+)
+def test_an_edit_to_the_algorithm_is_heard_and_never_raises(reader, update, sentence):
+    algorithm = cell_with("def my_hpss")
+    assert "b**2 + a * c" in algorithm
+    comparison, sounds, scores = CELLS[CELLS.index(algorithm) + 1 :][:3]
+    edited = algorithm.replace("b**2 + a * c", f"b**2 + {update}")
+    assert sentence in texts(reader.run(edited, comparison))
+    assert "<audio" in reader.run(sounds)[-1]["data"]["text/html"]
+    reader.run(scores)
+
+
+def test_a_partial_run_never_replaces_a_whole_one(reader, tmp_path):
     results = tmp_path / "figures" / "quick" / "hpss" / "results.json"
-    run(FIGURE, "run.finish()")
+    reader.run(FIGURE, "run.finish()")
     whole = results.read_bytes()
-    assert len(json.loads(whole)["figures"]) == 2
-    assert "hpss-1, since this run lacks" in run(SETUP, "run.finish()")[0][0]["text"]
+    assert len(json.loads(whole)["figures"]) == 1
+    assert "hpss-1, since this run lacks" in texts(reader.run(SETUP, "run.finish()"))[0]
     assert results.read_bytes() == whole
 
 
-def test_an_unsaved_parameter_is_seen(run):
-    assert not run(PARAMETERS + "\nmine = 2**3", SETUP, "assert p.mine == 8")[1]
+def test_an_unsaved_parameter_is_seen(reader):
+    reader.run(PARAMETERS + "\nmine = 2**3", SETUP, "assert params.mine == 8")
 
 
-def test_a_new_plot_appears_once(run):
+def test_a_new_plot_appears_once(reader):
     plot = "fig, ax = companion.subplots()\nax.plot([1, 2])"
-    assert len(pictures(run(plot)[0])) == 1
-    assert len(pictures(run(plot + '\nrun.figure("mine", fig, caption="")')[0])) == 1
+    assert len(pictures(reader.run(plot))) == 1
+    assert len(pictures(reader.run(plot + '\nrun.figure("mine", fig, caption="")'))) == 1
+    assert len(pictures(reader.run(plot + "\ncompanion.show(fig)"))) == 1
 
 
-def test_a_progress_bar_leaves_nothing(run):
-    outputs, _ = run('for _ in companion.progress(range(4), label="wait"): time.sleep(0.4)')
-    texts = [output["data"]["text/plain"] for output in outputs]
-    assert "wait" in texts[0]
-    assert texts[-1] == ""
+def test_a_progress_bar_leaves_nothing(reader):
+    loop = 'import time\nfor _ in companion.progress(range(4), label="wait"): time.sleep(0.4)'
+    shown = texts(reader.run(loop))
+    assert "wait" in shown[0]
+    assert shown[-1] == ""
 
 
 def test_papermill_may_inject_paths(toy):

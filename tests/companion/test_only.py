@@ -1,0 +1,90 @@
+"""`tfpaper run --only`: any one of the papers' figures and tables, by itself."""
+
+import re
+import shutil
+
+import pytest
+
+from tfpaper._paths import NOTEBOOKS, PUBLISHED
+from tfpaper.companion._catalog import PAPERS, paper
+from tfpaper.companion.cli import main
+from tfpaper.companion.results import _expected, _store
+from tfpaper.companion.results._compare import compare
+
+OFFERED = [(name, key) for name in PAPERS for key in paper(name).get("only", {})]
+
+
+def key_of(number):
+    """fig1 for "Fig. 1, left", and nothing for a figure that the paper does not number."""
+    match = re.match(r"(Fig|Table)\.? (\d+)", number)
+    return match and match[1].lower() + match[2]
+
+
+def belonging_to(name, key):
+    entries = paper(name)["exhibits"]
+    return {item for item, entry in entries.items() if key_of(entry.get("paper", "")) == key}
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_every_numbered_figure_and_table_is_offered_and_listed(name, capsys):
+    numbers = [entry.get("paper", "") for entry in paper(name)["exhibits"].values()]
+    assert set(paper(name)["only"]) == {key_of(number) for number in numbers if key_of(number)}
+    assert main(["list", name]) == 0
+    listed = " ".join(capsys.readouterr().out.split())
+    assert all(f"{key} {title}" in listed for key, title in paper(name)["only"].items())
+
+
+@pytest.mark.parametrize(("name", "key"), OFFERED)
+def test_a_figure_alone_has_the_numbers_of_the_whole_run(name, key, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("TFPAPER_CACHE", "off")
+    assert main(["run", name, "--only", key, "--out", str(tmp_path)]) == 0
+    folder = tmp_path / f"{name}-{key}"
+    assert list(tmp_path.iterdir()) == [folder]
+
+    results = _store.read_results(folder)
+    made = results["figures"] + results["tables"]
+    assert {item["name"] for item in made if key_of(item["paper"])} == belonging_to(name, key)
+    assert results["claims"] == []
+    output = capsys.readouterr().out
+    assert all(str(folder / item["files"][0]) in output for item in made if item["paper"])
+
+    # nbval holds the whole notebook to these same numbers.
+    whole = _expected.read(NOTEBOOKS / "expected" / f"{name}.json")
+    alone = _expected.snapshot(folder)
+    del alone["verdicts"]
+    assert list(_expected.moved({file: whole[file] for file in alone}, alone, results)) == []
+
+
+def test_a_part_is_compared_with_the_whole(tmp_path):
+    part = shutil.copytree(PUBLISHED / "hpss", tmp_path / "hpss-fig1")
+    results = _store.read_results(part)
+    figures = [item for item in results["figures"] if item["name"] == "fig1_parts"]
+    results |= {"figures": figures, "tables": [], "audio": [], "claims": []}
+    _store.write_results(part, results)
+    assert not compare(PUBLISHED, part)[0]  # it does not say that it is only a part
+
+    _store.write_results(part, results | {"only": ["fig1"]})
+    assert compare(PUBLISHED, part)[0]
+    assert compare(tmp_path, PUBLISHED)[0]
+    shutil.copy(part / "input.csv", part / "fig1_parts.csv")
+    assert not compare(PUBLISHED, part)[0]
+
+
+def test_a_part_is_never_saved_among_the_published_runs():
+    values = _store.read_results(PUBLISHED / "hpss")["parameters"] | {"out": str(PUBLISHED)}
+    assert _store.destination("hpss", values) == PUBLISHED / "hpss"
+    custom = PUBLISHED.resolve().with_name("custom")
+    assert _store.destination("hpss", values, ["fig1", "fig2"]) == custom / "hpss-fig1-fig2"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["hpss", "--only", "fig9"], "choose from fig1, fig2, table1"),
+        (["--only", "table1", "phase"], "unknown figure or table 'table1'"),
+        (["--only", "phase"], "needs the name of a figure"),
+    ],
+)
+def test_an_unknown_figure_is_refused(words, message, capsys):
+    assert main(["run", *words]) == 2
+    assert message in capsys.readouterr().err
