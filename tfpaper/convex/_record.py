@@ -22,7 +22,7 @@ class Analysis:
         The complex coefficients, of shape ``(frequency, time)``. The transform's ``inverse`` turns
         them back into the signal.
     sigma : numpy.ndarray
-        σ, the non-negative stand-in for ``abs(x)`` on which the penalty acts. It has x's shape.
+        The non-negative stand-in σ for ``abs(x)``, on which the penalty acts. It has x's shape.
     objective : float
         The cost of x and σ, summed over positive and negative frequencies.
     gap : float
