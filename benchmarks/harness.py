@@ -34,6 +34,7 @@ class Row:
 
 
 def _peak(call: Call) -> int:
+    """The most bytes that Python and NumPy hold at once during the call, beyond what they held."""
     tracemalloc.start()
     try:
         call()
@@ -56,19 +57,26 @@ def race(
     memory; `warm_up` gives cheaper stand-ins (fewer iterations) for those two calls. `scale`
     multiplies each side's time: 1 / n_iter for one iteration, or all bins over those timed.
     """
+    calls = (ours, peer)
     peaks = []
-    for call in warm_up or (ours, peer):
+    for call in warm_up or calls:
         call()
         peaks.append(_peak(call))
+
+    # Taking turns lets a change in the machine's load fall on both sides alike.
     times: list[list[float]] = [[], []]
     results = [None, None]
     for _ in range(repeats):
-        for i, call in enumerate((ours, peer)):
+        for side, call in enumerate(calls):
             start = time.perf_counter()
-            results[i] = call()
-            times[i].append(time.perf_counter() - start)
-    a, b = (Side(statistics.median(times[i]) * scale[i], peaks[i], results[i]) for i in (0, 1))
-    return a, b
+            results[side] = call()
+            times[side].append(time.perf_counter() - start)
+
+    def outcome(side: int) -> Side:
+        seconds = statistics.median(times[side]) * scale[side]
+        return Side(seconds=seconds, peak=peaks[side], result=results[side])
+
+    return outcome(0), outcome(1)
 
 
 def scaling(work: str, long: Call, short: Call, *, repeats: int = 3) -> Row:
@@ -81,10 +89,10 @@ def scaling(work: str, long: Call, short: Call, *, repeats: int = 3) -> Row:
 def two_cores(work: str, call: Call, brief: Call) -> Row:
     """The gain from a second core. `brief` is a cheap version of the call, to warm up with."""
 
-    def on(n: int, call: Call) -> Any:
-        with tfpaper.use_threads(n):
+    def on(n_cores: int, call: Call) -> Any:
+        with tfpaper.use_threads(n_cores):
             return call()
 
-    warm_up = partial(on, 2, brief), partial(on, 1, brief)
+    warm_up = (partial(on, 2, brief), partial(on, 1, brief))
     ours, peer = race(partial(on, 2, call), partial(on, 1, call), repeats=3, warm_up=warm_up)
     return Row(f"{work}, two cores", "one core", ours, peer)

@@ -96,6 +96,14 @@ def test_a_film_that_is_cut_off_is_refused(tmp_path, kind):
         audio.load(path)
 
 
+def test_a_long_avi_that_is_cut_in_a_later_part_is_refused(tmp_path):
+    path = film(tmp_path / "a.avi", SOUND, codec="pcm_s16le")
+    np.testing.assert_allclose(audio.load(path)[0], SOUND, atol=1e-4)
+    path.write_bytes(path.read_bytes() + b"RIFF" + (10**6).to_bytes(4, "little") + b"AVIX")
+    with pytest.raises(ValueError, match="is truncated"):
+        audio.load(path)
+
+
 def test_one_damaged_packet_of_an_mp4_costs_one_frame(tmp_path):
     path = film(tmp_path / "a.mp4", SOUND, **FILMS["mp4"])
     whole, sr = audio.load(path)

@@ -79,6 +79,8 @@ def _stated_size(file: BinaryIO, size: int) -> int:
 def _end_of_chunks(file: BinaryIO, head: bytes, size: int) -> int:
     """WAV, AIFF and AVI: a row of chunks, each a name of 4 bytes, a length of 4, and content."""
     order: Literal["big", "little"] = "big" if head.startswith((b"RIFX", b"FORM")) else "little"
+    length = int.from_bytes(head[4:8], order)
+    end = 0 if _is_placeholder(length) else 8 + length
     position = 12
     while position + 8 <= size:
         chunk = read_at(file, position, 8)
@@ -89,9 +91,10 @@ def _end_of_chunks(file: BinaryIO, head: bytes, size: int) -> int:
             return 0 if _is_placeholder(length) else position + 8 + length
         if not any(chunk):
             break
+        if chunk[:4] == b"RIFF":  # an AVI of over 1 GB goes on in further parts
+            end = position + 8 + length
         position += 8 + length + length % 2
-    length = int.from_bytes(head[4:8], order)
-    return 0 if _is_placeholder(length) else 8 + length
+    return end
 
 
 def _is_placeholder(length: int) -> bool:

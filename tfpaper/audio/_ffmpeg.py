@@ -138,7 +138,7 @@ def _pieces(media: Any, sound: Any, file: BinaryIO, whole: bool) -> Iterator[_Pi
 def _packets(media: Any) -> Iterator[Any]:
     """The packets of all streams, going on past places where the container is damaged."""
     failures = 0
-    while failures < _RETRIES:
+    while True:
         try:
             for packet in media.demux():
                 failures = 0
@@ -146,6 +146,8 @@ def _packets(media: Any) -> Iterator[Any]:
             return
         except av.InvalidDataError:
             failures += 1
+            if failures == _RETRIES:
+                raise
         except IndexError:
             # PyAV raises this after the last packet, if a stream appeared in mid-file.
             return
