@@ -102,6 +102,7 @@ def test_an_upload_joins_the_menu_only_if_it_is_sound(panel, tmp_path):
         ("a = [b for b in c]", "c", "a"),
         ("def f(a):\n    b = a + c\n    return b", "c", "f"),
         ("import a.b\nfrom c import d as e", "", "ae"),
+        ("try:\n    a\nexcept b as c:\n    c", "ab", "c"),
         ("a[0] = b", "ab", ""),
         ("not python at all", "", ""),
     ],

@@ -60,6 +60,8 @@ def _uses(node: ast.AST) -> Iterator[tuple[str, bool]]:
     else:
         if isinstance(node, ast.AugAssign) and isinstance(node.target, ast.Name):
             yield node.target.id, False
+        if isinstance(node, ast.ExceptHandler | ast.MatchAs) and node.name:
+            yield node.name, True
         children = list(ast.iter_child_nodes(node))
         if isinstance(node, ast.Assign | ast.AnnAssign | ast.AugAssign | ast.NamedExpr):
             children.reverse()  # the right-hand side comes first
