@@ -5,7 +5,7 @@ BIN := .venv/bin
 PLATFORM = $(shell $(BIN)/python -c 'import platform as p; print(p.system(), p.machine(), *p.python_version_tuple()[:2], sep="-")')
 PINS = $(if $(filter Linux-x86_64-3-11,$(PLATFORM)),-c constraints.txt)
 
-.PHONY: figures paper lab test lint unit nbval bench notebooks gallery
+.PHONY: figures paper lab test lint unit nbval bench notebooks gallery publish docs
 
 figures: .venv/.run  ## all five notebooks with the quick profile, into figures/quick
 	$(BIN)/tfpaper run
@@ -14,11 +14,19 @@ paper: .venv/.run  ## the papers' own sizes on the real recordings, into figures
 	$(BIN)/tfpaper run --profile paper
 	$(BIN)/python scripts/make_gallery.py
 
-gallery: .venv/.run  ## figures/paper/README.md, from the results beside it
+publish: .venv/.run  ## rerun and publish some of the papers: make publish PAPERS="hpss phase"
+	$(BIN)/python scripts/publish.py $(PAPERS)
+
+gallery: .venv/.run  ## the pages in figures/paper, from the results beside them
 	$(BIN)/python scripts/make_gallery.py
 
 lab: .venv/.run  ## JupyterLab on the index
 	$(BIN)/tfpaper lab
+
+# From scratch each time, since Sphinx repeats no warning for a page that it has kept.
+docs: .venv/.docs  ## the manual as a site: open build/manual/index.html
+	rm -rf build/manual build/doctrees manual/reference/tfpaper.*.rst
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir manual --doctree-dir build/doctrees . build/manual
 
 test: lint unit nbval
 
@@ -45,6 +53,10 @@ $(BIN)/python:
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PINS) -e .
+	touch $@
+
+.venv/.docs: .venv/.run
+	$(BIN)/python -m pip install --quiet $(PINS) -e '.[docs]'
 	touch $@
 
 .venv/.test: .venv/.run

@@ -23,3 +23,5 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: make test
+      - run: make docs
+        if: matrix.python == '3.11'
