@@ -18,7 +18,7 @@ import soxr
 from nara_wpe.wpe import wpe_v8
 from threadpoolctl import threadpool_limits
 
-from tests.dereverb.long_speech import FULL_RATE, in_room, lecture, mean_sdr
+from tests.dereverb.long_speech import FULL_RATE, gain_as_a_whole, gain_in_parts, in_room, lecture
 from tfpaper import datasets, dereverb, metrics
 from tfpaper._threads import thread_map
 from tfpaper.datasets import Clip, _registry, _rooms
@@ -109,45 +109,31 @@ def tune_clips() -> None:
         print_row(f"{method.func.__name__} {method.keywords}", list(by_room))
 
 
-def in_blocks(wet: np.ndarray, rt60: float, seconds: int, rho_factor: float | None) -> np.ndarray:
-    """Solve in blocks of `seconds`. A `rho_factor` takes the place of the solver's own rule."""
-    rule = _waveform._rho_for_block
+def gain_in_blocks(dry: np.ndarray, room: Clip, sr: int, seconds: int, factor: float) -> float:
+    """The gain with blocks of `seconds`, and with ρ times `factor` in place of the usual rule."""
 
-    def fixed_factor(length, settings):
-        return rho_factor * settings.rho
+    def scaled_rho(length, settings):
+        return factor * settings.rho
 
     with (
         patch.object(_layout, "_BLOCK_SECONDS", seconds),
-        patch.object(_waveform, "_rho_for_block", rule if rho_factor is None else fixed_factor),
+        patch.object(_waveform, "_rho_for_block", scaled_rho),
     ):
-        return dereverb.dereverberate(wet, sr=LONG_RATE, rt60=rt60, n_iter=150).y
-
-
-def each_alone(wet: np.ndarray, rt60: float) -> np.ndarray:
-    """Solve each 20 s that is scored as a recording of its own."""
-    parts = wet.reshape(-1, 20 * LONG_RATE)
-    return dereverb.dereverberate(parts, sr=LONG_RATE, rt60=rt60, n_iter=150).y.ravel()
+        return gain_as_a_whole(dry, room, sr)
 
 
 def score_long(talkers: list[Clip], rooms: list[Clip], factors: dict[int, list[float]]) -> None:
-    """Print the default, each 20 s alone, and each length of block with its factors on ρ."""
-    methods = {
-        "The default": partial(in_blocks, seconds=_layout._BLOCK_SECONDS, rho_factor=None),
-        "Each 20 s alone": each_alone,
-    }
+    """Print the default, short recordings, and each length of block with its factors on ρ."""
+    methods = {"The default": gain_as_a_whole, "Separate recordings of 20 s": gain_in_parts}
     for seconds, choices in factors.items():
         for factor in choices:
             name = f"Blocks of {seconds} s, ρ × {factor}"
-            methods[name] = partial(in_blocks, seconds=seconds, rho_factor=factor)
+            methods[name] = partial(gain_in_blocks, seconds=seconds, factor=factor)
 
     dry = lecture(talkers, seconds=180)
-    wets = [in_room(dry, room, LONG_RATE) for room in rooms]
-    before = np.array([mean_sdr(dry, wet, LONG_RATE) for wet in wets])
     print_header(rooms)
     for name, method in methods.items():
-        estimates = [method(wet, room.rt60) for wet, room in zip(wets, rooms, strict=True)]
-        after = np.array([mean_sdr(dry, estimate, LONG_RATE) for estimate in estimates])
-        print_row(name, list(after - before))
+        print_row(name, [method(dry, room, LONG_RATE) for room in rooms])
 
 
 def main() -> None:
@@ -161,7 +147,7 @@ def main() -> None:
         return
     talkers = datasets.speech("recordings", duration=None)
     if what == "blocks":
-        factors = {15: [1], 30: [1, 1.4], 60: [1, 1.7], 90: [1.7]}
+        factors = {15: [1], 30: [1, 1.4], 60: [1, 1.7], 90: [1.73]}
         score_long(talkers[:TUNING_TALKERS], tuning_rooms(), factors)
     else:
         score_long(talkers[TUNING_TALKERS:], datasets.rooms("recordings"), {30: [1]})

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tfpaper import dereverb
+from tests.dereverb.long_speech import gain_as_a_whole, gain_in_parts, lecture
+from tfpaper import datasets, dereverb
 from tfpaper.dereverb._layout import block_layout
 
 # So low a rate makes minutes of signal cheap.
@@ -59,3 +60,13 @@ def test_the_response_is_that_of_the_loudest_block():
 def test_a_tone_stays_level_across_the_cuts():
     tone = np.sin(2 * np.pi * 50 * np.arange(130 * SR) / SR)
     np.testing.assert_allclose(solve(tone).y[SR:-SR], tone[SR:-SR], atol=0.01)
+
+
+def test_two_minutes_of_speech_gain_as_much_as_twenty_seconds(recordings):
+    """On talkers and a room that were not used for tuning. Blocks of 30 s fail this."""
+    talkers = datasets.speech("recordings", duration=None)[4:]
+    office = datasets.rooms("recordings")[1]
+    dry = lecture(talkers, seconds=120)
+    short = gain_in_parts(dry, office, sr=2000)
+    assert short > 5
+    assert gain_as_a_whole(dry, office, sr=2000) > short
