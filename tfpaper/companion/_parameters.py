@@ -60,7 +60,7 @@ def resolve(declared: Declaration, given: Mapping[str, Any]) -> dict[str, Any]:
             value = declared.defaults[key]
         if value is None:
             value = profile.get(key, rule.get("default"))
-        else:
+        elif value is not COMPUTED:
             value = coerce(key, value, _example(declared, profile, key, value))
         _check_rule(key, value, rule)
         if value and (key == "audio" or key.endswith("_dir")):

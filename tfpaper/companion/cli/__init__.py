@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 1 if a notebook or a file failed or runs differ, 2 on bad input."""
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    takes_names = arguments.function in (_run, _files.main)
+    takes_names = arguments.function in (_run_notebooks, _files.main)
     if takes_names and not any(word.startswith("-") for word in rest):
         arguments.names += rest  # names may follow the options
     elif rest and arguments.function is not _open_lab:
@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         return subparser
 
     _add_run_arguments(
-        command("run", _run, "run notebooks and save their figures, tables and verdicts")
+        command("run", _run_notebooks, "run notebooks and save their figures, tables and verdicts")
     )
     summary = "run one method on whole files, keeping their rate and length"
     _files.add_arguments(command("apply", _files.main, summary))
@@ -89,7 +89,7 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
     run.add_argument("--scheduler", metavar="ADDRESS", help="run sweeps on this Dask cluster")
 
 
-def _run(arguments: argparse.Namespace) -> int:
+def _run_notebooks(arguments: argparse.Namespace) -> int:
     from tfpaper.companion.cli._run import main as run
 
     return run(arguments)

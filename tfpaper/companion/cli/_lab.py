@@ -41,7 +41,9 @@ def launch(options: list[str]) -> int:
     command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder.parent}"]
     command.append("--LabApp.default_url=/lab/tree/notebooks/index.ipynb")
     # An upload in Try it travels as one message, and the server's own limit is only 10 MB.
-    command.append(f"--ServerApp.tornado_settings={{'websocket_max_message_size': {_UPLOAD_BYTES}}}")
+    command.append(
+        f"--ServerApp.tornado_settings={{'websocket_max_message_size': {_UPLOAD_BYTES}}}"
+    )
     command += options
     if data := os.environ.get("TFPAPER_DATA"):  # kernels start in the notebooks' folder
         os.environ["TFPAPER_DATA"] = str(expand(data).absolute())
