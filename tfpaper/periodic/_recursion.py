@@ -133,9 +133,9 @@ def fit(
         w = Re[B conj(part)] g                              (31)
         Ω = Σ_n ∫ w (x - log n) dx / Σ_n ∫ w dx             (32)
 
-    The paper proves that Φ cannot rise as long as the weight w is nowhere negative. With a `Gabor`
-    transform x is in Hz, the bumps lie at n times the pitch, and the new pitch is
-    ``Σ_n n ∫ w x dx / Σ_n n² ∫ w dx``.
+    The paper proves that Φ cannot rise as long as the weight w is nowhere negative. Here it can
+    also rise when a harmonic leaves the band. With a `Gabor` transform x is in Hz, the bumps lie
+    at n times the pitch, and the new pitch is ``Σ_n n ∫ w x dx / Σ_n n² ∫ w dx``.
 
     References
     ----------
