@@ -115,6 +115,24 @@ def squared_differences(A: np.ndarray, longest_lag: int, between_rows: bool) -> 
 
 
 @kernel
+def divergence_terms(
+    H: np.ndarray, P: np.ndarray, Y: np.ndarray, fit: np.ndarray, ratio: np.ndarray
+) -> float:
+    """All of (3) but its logarithm, on flat arrays.
+
+    Write Y² to `fit` and Y² / (H² + P²) to `ratio`, and return the sum of H² + P² - Y².
+    """
+    total = 0.0
+    for i in range(len(Y)):
+        wanted = Y[i] * Y[i]
+        model = H[i] * H[i] + P[i] * P[i]
+        fit[i] = wanted
+        ratio[i] = wanted / model if wanted > 0 else 1.0  # 0 log 0 counts as 0
+        total += model - wanted
+    return total
+
+
+@kernel
 def share(H: np.ndarray, P: np.ndarray, fit: np.ndarray, norm: float, out: np.ndarray) -> None:
     """(8), fused with its products: write θ·fit to `out`, and (1 - θ)·fit over `P`.
 

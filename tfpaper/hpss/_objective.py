@@ -10,7 +10,7 @@ from tfpaper.hpss import _kernels
 from tfpaper.hpss._options import has_zero_edges, pair, plane
 
 ROUNDING = 0.1  # ε of the ℓp penalty, as a share of the mean of Y
-_CHUNK = 8192  # bins of the divergence taken at a time, so that its temporaries stay in cache
+_CHUNK = 32768  # bins of the divergence taken at a time, so that its temporaries stay in cache
 
 
 def objective(
@@ -158,14 +158,21 @@ def _divergence(H: np.ndarray, P: np.ndarray, Y: np.ndarray, norm: float) -> flo
     """(3), between ``Y^norm`` and ``H^norm + P^norm``."""
     # nditer hands out matching chunks of the three arrays, converted to double precision.
     chunks = np.nditer(
-        [H, P, Y], flags=["external_loop", "buffered"], op_dtypes=["float64"] * 3, buffersize=_CHUNK
+        [H, P, Y],
+        flags=["external_loop", "buffered"],
+        op_flags=[["readonly", "contig"]] * 3,
+        op_dtypes=["float64"] * 3,
+        buffersize=_CHUNK,
     )
+    scratch = np.empty((2, _CHUNK))
     total = 0.0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for harmonic, percussive, mix in chunks:
-            fit = mix**norm
-            model = harmonic**norm + percussive**norm
-            ratio = fit / model
-            ratio[fit == 0] = 1  # 0 log 0 counts as 0
-            total += fit @ np.log(ratio) + (model - fit).sum()
+    for harmonic, percussive, mix in chunks:
+        if norm != 2:  # the kernel squares what it is given
+            harmonic = harmonic ** (norm / 2)
+            percussive = percussive ** (norm / 2)
+            mix = mix ** (norm / 2)
+        fit = scratch[0, : len(mix)]
+        ratio = scratch[1, : len(mix)]
+        total += _kernels.divergence_terms(harmonic, percussive, mix, fit, ratio)
+        total += fit @ np.log(ratio, out=ratio)  # NumPy's logarithm vectorises, and numba's not
     return total
