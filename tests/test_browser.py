@@ -1,6 +1,7 @@
 """`tfpaper lab` in a real browser: run a notebook, move a slider, see the picture change."""
 
 import os
+import re
 import secrets
 import shutil
 import socket
@@ -9,9 +10,11 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tfpaper import audio, datasets
 from tfpaper._paths import NOTEBOOKS
 from tfpaper.companion._catalog import PAPERS
 
@@ -86,7 +89,7 @@ def page(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_try_it_needs_only_the_cells_above_it(page, name):
+def test_try_it_needs_only_the_cells_above_it(page, name, tmp_path):
     panel = open_notebook(page, name)
     if name == "hpss":  # with no stored output left, Jupyter will trust the saved notebook
         command(page, "Edit", "editmenu:clear-all")
@@ -95,12 +98,25 @@ def test_try_it_needs_only_the_cells_above_it(page, name):
     cell = panel.locator(".jp-CodeCell", has_text="companion.explore(")
     handle = cell.locator(".noUi-handle").first
     handle.wait_for(state="attached")
-    expect(cell.locator(".jp-InputPrompt")).to_have_text("[4]:", timeout=PATIENCE)
-    picture, players = cell.locator("img").first, cell.locator(".jp-RenderedHTML").last
-    before = picture.get_attribute("src"), players.inner_html()
+    expect(cell.locator(".jp-InputPrompt")).to_have_text(re.compile(r"\d"), timeout=PATIENCE)
+    picture = cell.locator("img").first
+    players = cell.locator(".jp-RenderedHTML").last
+    expect(players).to_contain_text("Drawn for", timeout=PATIENCE)
+    expect(players).not_to_contain_text("The controls appear")
+    old_picture = picture.get_attribute("src")
+    old_players = players.inner_html()
     handle.press("ArrowRight")
-    expect(picture).not_to_have_attribute("src", before[0], timeout=PATIENCE)
-    expect(players).not_to_have_js_property("innerHTML", before[1], timeout=PATIENCE)
+    expect(picture).not_to_have_attribute("src", old_picture, timeout=PATIENCE)
+    expect(players).not_to_have_js_property("innerHTML", old_players, timeout=PATIENCE)
+
+    if name == "hpss":  # a song is larger than the 10 MB that Jupyter takes by itself
+        song = tmp_path / "song.wav"
+        audio.save(song, np.tile(datasets.piano("bundled").y, 20), 16000)
+        assert song.stat().st_size > 11 * 2**20
+        with page.expect_file_chooser() as chooser:
+            cell.get_by_role("button", name="Upload a file").click()
+        chooser.value.set_files(song)
+        expect(players).to_contain_text("Your file: song.wav", timeout=PATIENCE)
 
     if name in ("hpss", "phase"):  # saved, and opened again with a new kernel
         moved = picture.get_attribute("src")

@@ -82,7 +82,7 @@ def test_the_deciding_part_and_the_deciding_setting_are_reported():
     claim = judged([UP, DOWN], [UP, UP], setting="γ")
     assert (claim["n"], claim["effect"], claim["check"]) == (3, -1.5, False)
     assert claim["interval"] == pytest.approx([-2.742, -0.258], abs=1e-3)
-    assert claim["reason"].startswith("It depends on γ. It holds with “reading 1”, and holds in")
+    assert claim["reason"].startswith("It turns on γ. It holds with “reading 1”, and holds in")
     second = claim["readings"][1]
     assert (second["name"], second["verdict"], second["effect"]) == ("reading 1", "reproduced", 1.5)
     assert second["interval"] == pytest.approx([0.258, 2.742], abs=1e-3)

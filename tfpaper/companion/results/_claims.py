@@ -200,7 +200,7 @@ def _reason(rule: Rule, readings: list[dict[str, Any]], word: str) -> str:
         return "The paper only remarks on this, with no experiment, so it is measured, not judged."
     sentences = []
     if word == "depends" and "setting" in rule:
-        sentences.append(f"It depends on {rule['setting']}.")
+        sentences.append(f"It turns on {rule['setting']}.")
 
     main = readings[0]
     if len(readings) > 1:

@@ -60,6 +60,12 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def _word(claim: _claims.Claim) -> str:
+    """A verdict in bold. Alone, "not reproduced" would hide that we did better than the paper."""
+    better = claim["verdict"] == _claims.FAILS and claim.get("better")
+    return f"**{claim['verdict']}**" + (" (ours does better)" if better else "")
+
+
 class _Page:
     """Writes the blocks of one page: the findings first, and then the run from top to bottom."""
 
@@ -82,9 +88,6 @@ class _Page:
         if "answer" in about:
             yield f"**What the published run found.** {about['answer']}"
         yield about.get("terms", "")
-        credits = dict.fromkeys(clip["credit"] or clip["name"] for clip in self._results["inputs"])
-        parameters = f"[Parameters]({link(self._run, _store.RESULTS)})"
-        yield f"**Input.** {text('; '.join(credits))}. {parameters}."
 
         groups = _claims.kinds(self._results["claims"])
         for title, claims in groups.items():
@@ -102,15 +105,20 @@ class _Page:
             else:
                 yield from self._figure_or_table(item)
 
+        yield "## Input"
+        credits = dict.fromkeys(clip["credit"] or clip["name"] for clip in self._results["inputs"])
+        parameters = f"[Parameters]({link(self._run, _store.RESULTS)})"
+        yield f"{text('; '.join(credits))}. {parameters}."
+
     def _is_judged(self, claim: _claims.Claim) -> bool:
         return not self._preview or bool(claim.get("check"))
 
     def _claim_in_brief(self, claim: _claims.Claim) -> str:
         line = f"- {text(claim['claim'])} ({text(claim['paper'])}): "
         if self._is_judged(claim):
-            line += f"**{claim['verdict']}**."
+            line += f"{_word(claim)}."
         elif claim["claim"] in self._published:
-            line += f"**{self._published[claim['claim']]['verdict']}** in the published run."
+            line += f"{_word(self._published[claim['claim']])} in the published run."
         else:
             line += "measured."
         if "scores" not in claim:  # recorded by `Run.claim`, so it has no section of its own
@@ -156,6 +164,8 @@ class _Page:
             if len(frame) <= _numbers.LONG_TABLE:
                 rows = ([text(cell) for cell in row] for row in frame.itertuples(index=False))
                 yield table((text(column) for column in frame), rows)
+            else:
+                yield f"Its {len(frame)} rows are in the CSV file."
         others = [file for file in item["files"] if not file.endswith(".png")]
         links = [f"[{file[-3:].upper()}]({link(self._run, file)})" for file in others]
         yield f"{text(item['caption'])} ({', '.join(links)})"
