@@ -44,14 +44,15 @@ class PowerStep:
 
     def __call__(self, X):
         u = X @ self.h.conj()  # the best column for the last h, up to its scale
-        self.h = u.conj() @ X / np.vdot(u, u)  # the best row for that column
+        if u.any():
+            self.h = u.conj() @ X / np.vdot(u, u)  # the best row for that column
         return np.outer(u, self.h)
 
 
 def weights(s, low, high):
     """Equation (6) for one bin."""
-    size = abs(s)
-    share = (size - size.min()) / (size.max() - size.min())
+    size = abs(s) - abs(s).min()
+    share = size / (size.max() or 1)  # equal magnitudes all count as the smallest
     return 1 / (low + (high - low) * share)
 
 
@@ -76,9 +77,9 @@ class Algorithm1:
         self.rho = rho
         self.project = [rank_one if exact else PowerStep(M) for _ in x]
 
-        # Line 1.
+        # Line 1. A silent bin stays silent.
         self.norm = np.linalg.norm(x, axis=1, keepdims=True)
-        self.x = x.astype(complex) / self.norm
+        self.x = x.astype(complex) / np.where(self.norm > 0, self.norm, 1)
 
         # Line 2. The paper does not give the start: ours says that there is no reverberation.
         self.Z = np.zeros((*x.shape, M), complex)
