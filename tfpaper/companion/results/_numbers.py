@@ -10,7 +10,7 @@ import pandas as pd
 from tfpaper import audio
 
 Digest = dict[str, list[Any]]  # a few numbers, or texts, for each column of a CSV file
-LONG_TABLE = 16  # rows past which a table is folded away
+LONG_TABLE = 20  # rows past which a table is folded away
 _STRETCHES = 16  # a long curve is compared by the mean and RMS of this many stretches, and its end
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # The tolerances of an entry that states none, such as a sound.
