@@ -20,7 +20,6 @@ from benchmarks.harness import Row, Side
 from tfpaper import datasets
 
 SR = 48000
-N_CHANNELS = 6
 DISK_NEEDED = 30e9  # bytes: the input, its decoded copy and two results
 
 # Linux's VmHWM starts afresh with each program, where getrusage would inherit our own peak.
@@ -41,21 +40,23 @@ def rows() -> Iterator[Row]:
         print("apply is left out: it needs Linux and 30 GB of temporary space", file=sys.stderr)
         return
     music = datasets.music("bundled", sr=SR).y
-    yield compare("`apply hpss`", music, ["hpss"], minutes=120, beside=2)
+    surround = np.stack([np.roll(music, channel * SR) for channel in range(6)])
+    yield compare("`apply hpss`, 5.1", surround, ["hpss"], minutes=120, beside=2)
 
     # More iterations take more time, but no more memory.
     speech = np.concatenate([clip.y for clip in datasets.speech("bundled", sr=SR)])
     command = ["dereverb", "-p", "n_iter", "2"]
-    yield compare("`apply dereverb`, 2 iterations", speech, command, minutes=6, beside=2)
+    work = "`apply dereverb`, 2 iterations, one channel"
+    yield compare(work, speech[np.newaxis], command, minutes=6, beside=2)
 
 
 def compare(work: str, y: np.ndarray, command: list[str], *, minutes: int, beside: int) -> Row:
-    """The command on `y`, repeated to two lengths."""
+    """The command on `y`, of shape ``(channel, sample)``, repeated to two lengths."""
     measure(y, command, seconds=2)  # compiles the kernels
     short = measure(y, command, seconds=60 * beside)
     long = measure(y, command, seconds=60 * minutes)
     return Row(
-        work=f"{work}, {minutes} minutes of 5.1 at 48 kHz",
+        work=f"{work}, {minutes} minutes at 48 kHz",
         beside=f"{beside} minutes",
         ours=long,
         peer=short,
@@ -68,7 +69,7 @@ def measure(y: np.ndarray, command: list[str], *, seconds: int) -> Side:
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "input.wav")
         out = Path(folder, "out")
-        write_surround(source, y, length=seconds * SR)
+        write_repeated(source, y, length=seconds * SR)
         words = ["apply", *command, source, "--out", out]
         process = subprocess.run(
             [sys.executable, "-c", MEASURED_COMMAND, *words], capture_output=True, text=True
@@ -82,10 +83,9 @@ def measure(y: np.ndarray, command: list[str], *, seconds: int) -> Side:
     return Side(seconds=measured["seconds"], peak=measured["peak"], result=None)
 
 
-def write_surround(path: Path, y: np.ndarray, *, length: int) -> None:
-    """Repeat `y` to `length` samples of 16 bits, with each channel a second behind the last."""
-    channels = [np.roll(y, channel * SR) for channel in range(N_CHANNELS)]
-    loop = (32767 * np.clip(np.stack(channels, axis=1), -1, 1)).astype(np.int16)
-    with soundfile.SoundFile(path, "w", SR, N_CHANNELS, "PCM_16", format="RF64") as sound:
+def write_repeated(path: Path, y: np.ndarray, *, length: int) -> None:
+    """Repeat `y` to `length` samples of 16 bits, without holding them all in memory."""
+    loop = (32767 * np.clip(y.T, -1, 1)).astype(np.int16)
+    with soundfile.SoundFile(path, "w", SR, len(y), "PCM_16", format="RF64") as sound:
         for start in range(0, length, len(loop)):
             sound.write(loop[: length - start])

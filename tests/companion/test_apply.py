@@ -132,7 +132,7 @@ def test_streamed_hpss_matches_one_call():
     np.testing.assert_allclose(harmonic + percussive, y, atol=1e-6)
 
 
-@pytest.mark.parametrize("seconds", [30.2, 70])  # just too long for one block, and three blocks
+@pytest.mark.parametrize("seconds", [60.2, 130])  # just too long for one block, and three blocks
 def test_streamed_dereverb_matches_one_call(seconds):
     talk = np.concatenate([clip.y for clip in datasets.speech("bundled", sr=2000)])
     y = np.resize(talk, (2, round(seconds * 2000)))
