@@ -160,7 +160,8 @@ def _divergence(H: np.ndarray, P: np.ndarray, Y: np.ndarray, norm: float) -> flo
     chunks = np.nditer(
         [H, P, Y],
         flags=["external_loop", "buffered"],
-        op_flags=[["readonly", "contig"]] * 3,
+        # NumPy's type stubs lack "contig", which it documents and accepts.
+        op_flags=[["readonly", "contig"]] * 3,  # type: ignore[list-item]
         op_dtypes=["float64"] * 3,
         buffersize=_CHUNK,
     )
