@@ -1,4 +1,8 @@
-"""Wrong results, made from every published figure and table, must fail at its own tolerances."""
+"""Wrong results must fail at the published tolerances.
+
+Every figure and table that is no clock reading is tried with a gross error, and the main ones
+with subtle errors too.
+"""
 
 import shutil
 
@@ -7,7 +11,7 @@ import pandas as pd
 import pytest
 
 from tfpaper._paths import PUBLISHED
-from tfpaper.companion._catalog import PAPERS
+from tfpaper.companion._catalog import PAPERS, paper
 from tfpaper.companion.results import _numbers, _store
 from tfpaper.companion.results._compare import compare
 
@@ -33,6 +37,28 @@ def noticed(key, tmp_path, columns, change):
         _numbers.differences(*(_numbers.digest(f, item) for f in (folder, tmp_path)), item)
     )
     return all(any(repr(column)[:-1] in line for line in moved) for column in chosen)
+
+
+@pytest.mark.parametrize("key", ITEMS)
+def test_every_figure_and_table_notices_each_series_doubled(key, tmp_path):
+    item = ITEMS[key]
+    folder = PUBLISHED / key.partition("/")[0]
+    frame = _numbers.read_csv(folder, item)
+    numbers = frame.drop(columns=item["timing"] or []).select_dtypes("number")
+    frame[list(numbers)] = 2 * numbers
+    frame.to_csv(tmp_path / f"{item['name']}.csv", index=False)
+    before = _numbers.digest(folder, item)
+    moved = "\n".join(_numbers.differences(before, _numbers.digest(tmp_path, item), item))
+
+    # A series that is zero to within rounding, such as a tie, is still zero when it is doubled.
+    least = item["atol"] / (1 - item["rtol"])
+    sizes = {column: np.nanmax(abs(np.array([0, *before[column]], float))) for column in numbers}
+    visible = [column for column, size in sizes.items() if size > least]
+    assert [column for column in visible if repr(column) not in moved] == []
+    # So are the errors of an identity, which its verdict holds to its line. Nothing else may be.
+    is_check = paper(folder.name)["claims"].get(item.get("claim"), {}).get("check")
+    results = [column for column in visible if not item.get("claim") or column != frame.columns[0]]
+    assert results or is_check
 
 
 def end(share, factor):
@@ -80,24 +106,47 @@ def test_row_labels(tmp_path):
     assert noticed("hpss/held_out", tmp_path, "method", lambda labels: labels[::-1])
 
 
+def compared(name, key, tmp_path, *, verdict=None, shift=0.0, borderline=None):
+    """Compare the published run with a copy in which one claim has changed."""
+    for side in "ab":
+        shutil.copytree(PUBLISHED / name, tmp_path / side, ignore=shutil.ignore_patterns("*.p??"))
+        results = _store.read_results(tmp_path / side)
+        claim = next(claim for claim in results["claims"] if claim["key"] == key)
+        if borderline is not None:
+            claim["borderline"] = borderline
+        if verdict:
+            claim["verdict"] = verdict[side]
+        if side == "b":
+            for part in claim["parts"]:
+                part["effect"] += shift
+                part["interval"] = [end + shift for end in part["interval"]]
+            scores = pd.read_csv(tmp_path / side / claim["scores"])
+            scores[list(scores.filter(regex="^score"))] += shift
+            scores.to_csv(tmp_path / side / claim["scores"], index=False)
+        _store.write_results(tmp_path / side, results)
+    return compare(tmp_path / "a", tmp_path / "b")[0]
+
+
 @pytest.mark.parametrize(
-    ("steered", "shift", "word", "same"),
+    ("borderline", "before", "after", "same"),
     [
-        (True, 0.1, "not testable", True),
-        (False, 0.1, "not testable", False),
-        (True, 9, None, False),
+        (True, "reproduced", "inconclusive", True),
+        (True, "inconclusive", "not reproduced", True),
+        (True, "reproduced", "not reproduced", False),
+        (True, "reproduced", "depends", False),
+        (True, "inconclusive", "not testable", False),
+        (False, "reproduced", "inconclusive", False),
     ],
 )
-def test_a_steered_claim_is_held_to_its_intervals(steered, shift, word, same, tmp_path):
-    for side in "ab":
-        shutil.copytree(PUBLISHED / "phase", tmp_path / side)
-        results = _store.read_results(tmp_path / side)
-        claim = results["claims"][0]
-        claim["steered"] = steered
-        if side == "b":
-            claim["verdict"] = word or claim["verdict"]
-            claim["parts"][0]["interval"] = [end + shift for end in claim["interval"]]
-        _store.write_results(tmp_path / side, results)
-    outcome, report = compare(tmp_path / "a", tmp_path / "b")
-    assert outcome == same
-    assert claim["claim"] in report
+def test_only_a_borderline_verdict_may_change(borderline, before, after, same, tmp_path):
+    verdict = {"a": before, "b": after}
+    assert compared("phase", "admm", tmp_path, verdict=verdict, borderline=borderline) == same
+
+
+def test_sdca_admm_may_not_get_worse_unnoticed(tmp_path):
+    assert not compared("phase", "matches", tmp_path, shift=-1.4)
+
+
+def test_averaging_may_cross_its_line_by_rounding(tmp_path):
+    verdict = {"a": "inconclusive", "b": "reproduced"}
+    assert compared("dereverb", "averaged", tmp_path, verdict=verdict, shift=0.001)
