@@ -11,7 +11,7 @@ from tfpaper.companion.notebook._lesson import AGREE, DIFFER
 
 CELLS = code_cells("hpss")
 PARAMETERS, SETUP, SOUND, TRY_IT = CELLS[:4]
-INPUT = code_cells("hpss", "shared")[1]
+INPUT = code_cells("hpss", "shared")[1:-1]  # between the setup and the saving
 FIGURE = code_cells("hpss", "fig1")[0]
 NEW_GAMMA = PARAMETERS.replace("gamma = 0.5", "gamma = 3 / 10")
 
@@ -57,7 +57,7 @@ class Reader:
 @pytest.fixture
 def reader(client, tmp_path):
     reader = Reader(client)
-    reader.run(f"%cd {tmp_path}", PARAMETERS, SETUP, SOUND, INPUT)
+    reader.run(f"%cd {tmp_path}", PARAMETERS, SETUP, SOUND, *INPUT)
     return reader
 
 
@@ -75,7 +75,7 @@ def test_a_changed_parameter_never_gives_the_old_picture(reader, edit):
     old = pictures(reader.run(FIGURE))
     assert "gamma changed: run the setup cell" in reader.error(edit, FIGURE)
     assert "gamma was 0.5: run the cell that begins `SAMPLE_RATE" in reader.error(SETUP, FIGURE)
-    assert pictures(reader.run(INPUT, FIGURE)) != old
+    assert pictures(reader.run(*INPUT, FIGURE)) != old
 
 
 @pytest.mark.parametrize(

@@ -85,12 +85,15 @@ class Cells:
                 f"{', '.join(edited)} changed: run the setup cell, which calls companion.start, "
                 "and then the cells that this one needs"
             )
-        if origin := self._outdated(self._names(source or self.current).reads):
+        outdated = self._outdated(self._names(source or self.current).reads)
+        if outdated:
+            variable = outdated[0]
+            origin = self._origins[variable]
             key = self._changed_since(origin)[0]
             raise RuntimeError(
-                f"this uses results from when {key} was {origin.values[key]}: run the cell that "
+                f"`{variable}` is from when {key} was {origin.values[key]}: run the cell that "
                 f"begins `{origin.first_line}` (it ran as [{origin.count}]), and then those that "
-                "build on it"
+                f"lead from there to `{variable}`"
             )
 
     def _names(self, source: str) -> Names:
@@ -100,11 +103,15 @@ class Cells:
     def _changed_since(self, origin: _Origin) -> list[str]:
         return [key for key, old in origin.values.items() if self._values.get(key, old) != old]
 
-    def _outdated(self, variables: set[str]) -> _Origin | None:
-        """The earliest cell behind these variables that ran with other parameters."""
-        origins = [self._origins[name] for name in variables if name in self._origins]
-        outdated = [origin for origin in origins if self._changed_since(origin)]
-        return min(outdated, key=lambda origin: origin.count, default=None)
+    def _derived(self, variables: set[str]) -> list[str]:
+        """Those of the variables that came from the parameters, with the earliest origin first."""
+        derived = sorted(variables & self._origins.keys())
+        return sorted(derived, key=lambda name: self._origins[name].count)
+
+    def _outdated(self, variables: set[str]) -> list[str]:
+        """Those that came from other parameters than today's."""
+        derived = self._derived(variables)
+        return [name for name in derived if self._changed_since(self._origins[name])]
 
     def _before(self, info: Any) -> None:
         self.current = info.raw_cell
@@ -133,17 +140,16 @@ class Cells:
 
     def _note_variables(self, source: str, cell: Names, count: int) -> None:
         scope = self._shell.user_ns
-        origin = self._outdated(cell.reads)
+        inherited = self._outdated(cell.reads) or self._derived(cell.reads)
         direct = any(scope.get(name) is self._parameters for name in cell.reads)
-        indirect = any(name in self._origins for name in cell.reads)
-        if origin is None and (direct or indirect or "run.parameters" in source):
+        origin = None
+        if inherited:
+            origin = self._origins[inherited[0]]
+        elif direct or ("run.parameters" in source and "run" in cell.reads):
             first_line = source.strip().partition("\n")[0][:50]
             origin = _Origin(count, first_line, self._values)
         for name in cell.sets:
-            value = scope.get(name)
-            # What the setup cell makes is replaced whenever a new run begins.
-            from_setup = self._parameters is value or name == "run"
-            if origin is None or from_setup or isinstance(value, ModuleType):
+            if origin is None or isinstance(scope.get(name), ModuleType):
                 self._origins.pop(name, None)
             else:
                 self._origins[name] = origin
