@@ -44,7 +44,8 @@ def test_every_figure_and_table_notices_each_series_doubled(key, tmp_path):
     item = ITEMS[key]
     folder = PUBLISHED / key.partition("/")[0]
     frame = _numbers.read_csv(folder, item)
-    numbers = frame.drop(columns=item["timing"] or []).select_dtypes("number")
+    numbers = frame.drop(columns=item["timing"] or []).select_dtypes(["number", "bool"])
+    numbers = numbers.astype(float)
     frame[list(numbers)] = 2 * numbers
     frame.to_csv(tmp_path / f"{item['name']}.csv", index=False)
     before = _numbers.digest(folder, item)
@@ -63,6 +64,7 @@ def test_every_figure_and_table_notices_each_series_doubled(key, tmp_path):
 
 def end(share, factor):
     def change(values):
+        values = values.astype(float)
         values[-max(round(share * len(values)), 1) :] *= factor
         return values
 
