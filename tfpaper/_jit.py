@@ -9,7 +9,7 @@ import hashlib
 import platform
 import uuid
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,8 @@ _OPTIONS: dict[str, Any] = {
 # function without its first argument.
 intrinsic: Any = numba.extending.intrinsic
 
+_stamps: dict[Path, bytes] = {}  # for each folder of kernels, what `_stamp` has given so far
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call, and keep the result on disk where that is safe."""
@@ -52,18 +54,25 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def _make_cache_safe(compiled: Any, folder: Path) -> None:
-    """Mend two weaknesses of numba's cache for one kernel, whose source lies in `folder`.
+    """Mend three weaknesses of numba's cache for one kernel, whose source lies in `folder`.
 
     numba has no public way to do so. AttributeError says that its private names have changed.
     """
     index = compiled._cache._cache_file
-    for name in ("_source_stamp", "_data_name", "_data_name_pattern"):
+    for name in ("_source_stamp", "_data_name", "_data_name_pattern", "load", "save"):
         # Assigning to a name that numba no longer reads would succeed, and mend nothing.
         if not hasattr(index, name):
             raise AttributeError(name)
 
     # numba watches only the kernel's own file, and not those whose functions it inlines.
-    index._source_stamp = _hash_of_sources(folder)
+    index._source_stamp = _stamp(folder)
+
+    # It reads the stamp at import and compiles later, when %autoreload may have changed the code.
+    def unless_edited(action: Callable[..., Any]) -> Callable[..., Any]:
+        return lambda *arguments: action(*arguments) if _stamp(folder) else None
+
+    index.load = unless_edited(index.load)
+    index.save = unless_edited(index.save)
 
     # It also numbers its files 1, 2, 3, so processes that compile at once overwrite each other's.
     def unique_name(_number: int) -> str:
@@ -72,13 +81,19 @@ def _make_cache_safe(compiled: Any, folder: Path) -> None:
     index._data_name = unique_name
 
 
-@cache
-def _hash_of_sources(folder: Path) -> bytes:
-    """Changes whenever this file does, or any Python file in `folder`."""
+def _stamp(folder: Path) -> bytes:
+    """A hash of this file and of every Python file in `folder`.
+
+    It is empty for good once this process has seen an edit. Some of its modules may then have been
+    reloaded and others not, so what it compiles belongs to no version of the files.
+    """
     digest = hashlib.sha256()
     for path in [Path(__file__), *sorted(folder.glob("*.py"))]:
-        digest.update(path.read_bytes())
-    return digest.digest()
+        with suppress(OSError):  # an editor's lock file, or a file that has just been removed
+            digest.update(path.read_bytes())
+    if _stamps.setdefault(folder, digest.digest()) != digest.digest():
+        _stamps[folder] = b""
+    return _stamps[folder]
 
 
 # Denormals are the floats nearest to zero: below 1e-38 in single precision. Decaying tails reach
