@@ -2,8 +2,10 @@
 
 import os
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import platformdirs
@@ -32,3 +34,12 @@ def lock_file(name: str) -> Path:
     folder = cache_folder() / "locks"
     folder.mkdir(parents=True, exist_ok=True)
     return folder / f"{name}.lock"
+
+
+def free_name(path: Path, label: str, *, taken: Callable[[Path], bool] = os.path.lexists) -> Path:
+    """The first numbered name beside `path` that is not taken.
+
+    With the `label` "-kept-", ``take.wav`` gives ``take-kept-1.wav``, then ``take-kept-2.wav``.
+    """
+    numbered = (path.with_stem(f"{path.stem}{label}{number}") for number in count(1))
+    return next(other for other in numbered if not taken(other))

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from itertools import count
 from pathlib import Path
 from typing import Any
+
+from tfpaper._paths import free_name
 
 
 def mark(path: Path) -> None:
@@ -27,8 +28,7 @@ def keep_if_changed(path: Path) -> Path | None:
     """Rename a notebook that may hold a user's work, to make room. Returns its new path."""
     if not path.is_file() or is_untouched(path):
         return None
-    numbered = (path.with_stem(f"{path.stem}-kept-{number}") for number in count(1))
-    return path.rename(next(other for other in numbered if not other.exists()))
+    return path.rename(free_name(path, "-kept-"))
 
 
 def _fingerprint(notebook: dict[str, Any]) -> str:

@@ -6,10 +6,10 @@ They load nothing from the network.
 import re
 from contextlib import suppress
 from html import escape
-from itertools import count
 from pathlib import Path
 from urllib.parse import quote
 
+from tfpaper._paths import free_name
 from tfpaper.companion._catalog import PAPERS, paper
 from tfpaper.companion.results import _claims, _markdown, _store
 
@@ -122,10 +122,11 @@ def _to_html(markdown: str) -> str:
 def _free_path(root: Path, stem: str) -> Path:
     """``STEM.html``, or the first numbered name that holds no page of the user's."""
     path = root / f"{stem}.html"
-    numbers = count(1)
-    while path.exists() and not path.read_bytes().startswith(_MARK.encode()):
-        path = root / f"{stem}-{next(numbers)}.html"
-    return path
+    return free_name(path, "-", taken=_is_the_users) if _is_the_users(path) else path
+
+
+def _is_the_users(page: Path) -> bool:
+    return page.exists() and not page.read_bytes().startswith(_MARK.encode())
 
 
 def _save(path: Path, title: str, body: str) -> None:

@@ -7,13 +7,12 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from tfpaper._paths import PUBLISHED, lock_file
+from tfpaper._paths import PUBLISHED, free_name, lock_file
 from tfpaper.audio._read import expand
 from tfpaper.companion._parameters import as_published
 from tfpaper.companion.results import _executed
@@ -191,8 +190,7 @@ def _settle(target: Path) -> Path | None:
     new = _beside(target, "new")
     aside = None
     if (new / RESULTS).exists():
-        numbered = (target.with_name(f"{target.name}-{number}") for number in count(1))
-        aside = next(path for path in numbered if not path.exists())
+        aside = free_name(target, "-")
         shutil.move(new, aside)
     shutil.rmtree(new, ignore_errors=True)
     return aside
