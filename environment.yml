@@ -10,7 +10,7 @@ dependencies:
   - ipykernel>=6.29
   - ipython>=8.20
   - ipywidgets>=8.1
-  - jupyter_client>=8
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
   - lazy_loader>=0.4
   - librosa>=0.11,<2
