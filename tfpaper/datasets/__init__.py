@@ -7,6 +7,7 @@ on first use. Neither is ever swapped for the other.
 
 from tfpaper.datasets._clip import Clip, from_file
 from tfpaper.datasets._music import loops, music, piano, stems, strings
+from tfpaper.datasets._pieces import pianos, songs
 from tfpaper.datasets._registry import fetch
 from tfpaper.datasets._rooms import rooms
 from tfpaper.datasets._speech import speech
@@ -18,7 +19,9 @@ __all__ = [
     "loops",
     "music",
     "piano",
+    "pianos",
     "rooms",
+    "songs",
     "speech",
     "stems",
     "strings",

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
@@ -42,6 +42,9 @@ class Clip:
         A short phrase for each change to the file's samples, such as a cut or a resampling.
     rt60 : float, optional
         For a room response, the measured time in seconds that sound takes to decay by 60 dB.
+    group : str, default ""
+        The talker or the piece. Clips of one group are not independent evidence, so together they
+        are one *unit* of a comparison.
 
     Examples
     --------
@@ -53,6 +56,8 @@ class Clip:
     ('cut to 0.00–2.00 s', 'resampled from 44100 to 16000 Hz')
     """
 
+    __module__ = "tfpaper.datasets"  # so that a pickle outlives a move of this file
+
     name: str
     y: np.ndarray = field(repr=False)
     sr: int
@@ -62,6 +67,7 @@ class Clip:
     note: str = ""
     changes: tuple[str, ...] = ()
     rt60: float | None = None
+    group: str = ""
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,7 @@ class Source:
     credit: str = ""
     synthetic: bool = False
     note: str = ""
+    group: str = ""  # by default the file is a piece by itself
 
     def clip(
         self, y: np.ndarray, sr: int, changes: tuple[str, ...], rt60: float | None = None
@@ -88,12 +95,18 @@ class Source:
             note=self.note,
             changes=changes,
             rt60=rt60,
+            group=self.group or PurePosixPath(self.name).stem,
         )
 
     def load(self, *, sr: int | None, duration: float | None, offset: float = 0.0) -> Clip:
         """A part of the file, as one channel."""
         y, rate, changes = _read.read(self.path, sr=sr, offset=offset, duration=duration)
         return self.clip(y, rate, changes)
+
+    def load_sound(self, *, sr: int | None, duration: float | None, offset: float = 0.0) -> Clip:
+        """The same, from just before the first sound that follows `offset`."""
+        offset += _leading_silence(self.path, offset)
+        return self.load(sr=sr, duration=duration, offset=offset)
 
 
 def from_file(
@@ -146,9 +159,9 @@ def from_file(
     ('cut to 0.95–1.95 s',)
     """
     path = _read.expand(path)
-    if skip_silence:
-        offset += _leading_silence(path, offset)
     source = Source(path, name=printable(path.name))
+    if skip_silence:
+        return source.load_sound(sr=sr, duration=duration, offset=offset)
     return source.load(sr=sr, duration=duration, offset=offset)
 
 

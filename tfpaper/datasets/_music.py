@@ -2,15 +2,15 @@
 
 import hashlib
 from dataclasses import replace
-from pathlib import PurePosixPath
 
 import numpy as np
 
 from tfpaper import _checks
 from tfpaper.audio import _read
-from tfpaper.datasets import _registry
-from tfpaper.datasets._clip import Clip
+from tfpaper.datasets import _folders, _registry
+from tfpaper.datasets._clip import Clip, printable
 
+MIXTURE = "mixture"  # MUSDB18-HQ's name for the sum of the stems beside it
 _LOOP_LEVEL = 0.05  # the standard deviation of each loop, low enough that a mix does not clip
 
 
@@ -108,7 +108,12 @@ def music(
 
 
 def stems(
-    data: str, *, sr: int | None = 16000, duration: float | None = None, offset: float = 0.0
+    data: str,
+    *,
+    sr: int | None = 16000,
+    duration: float | None = None,
+    offset: float = 0.0,
+    folder: _read.PathLike | None = None,
 ) -> dict[str, Clip]:
     """Load the parts of one song, an instrument at a time.
 
@@ -125,6 +130,9 @@ def stems(
         Read at most this many seconds. By default, read to the end.
     offset : float, default 0.0
         Start this many seconds in.
+    folder : str or path, optional
+        Read the stems of one track, in place of `data`. As in MUSDB18-HQ, each file is named for
+        its instrument, one is ``drums``, and any ``mixture`` is left out.
 
     Returns
     -------
@@ -134,7 +142,9 @@ def stems(
     Raises
     ------
     OSError
-        If a recording is not on disk and cannot be downloaded.
+        If a recording is not on disk and cannot be downloaded, or `folder` does not exist.
+    ValueError
+        If `folder` lacks the drums or a pitched stem, or their lengths differ.
 
     Examples
     --------
@@ -150,10 +160,28 @@ def stems(
     (32000,)
     """
     entries = [entry for entry in _registry.entries(data, "music/") if entry["note"] == "stem"]
+    if folder:
+        return _stems_in(folder, sr=sr, duration=duration, offset=offset)
     by_instrument = {}
     for clip in _load(entries, sr=sr, duration=duration, offset=offset):
-        instrument = PurePosixPath(clip.name).stem.split("_")[-1]  # as in "music/band_drums.flac"
-        by_instrument[instrument] = clip
+        song, _, instrument = clip.group.rpartition("_")  # as in "band_drums"
+        by_instrument[instrument] = replace(clip, group=song)
+    return by_instrument
+
+
+def _stems_in(
+    folder: _read.PathLike, *, sr: int | None, duration: float | None, offset: float
+) -> dict[str, Clip]:
+    root, paths = _folders.find(folder, _folders.AUDIO_EXTENSIONS)
+    files = {path.stem: path for path in paths if path.parent == root and path.stem != MIXTURE}
+    if "drums" not in files or len(files) < 2:
+        raise ValueError(f"{root} needs a stem named drums, and at least one other")
+    by_instrument = {}
+    for instrument, path in files.items():
+        source = replace(_folders.source(path, root.parent), group=printable(root.name))
+        by_instrument[instrument] = source.load(sr=sr, duration=duration, offset=offset)
+    if len({(len(clip.y), clip.sr) for clip in by_instrument.values()}) > 1:
+        raise ValueError(f"the stems in {root} differ in length or in rate")
     return by_instrument
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,12 +11,13 @@ import numpy as np
 from tfpaper import _checks
 from tfpaper.audio import _read
 from tfpaper.datasets import _folders, _registry
-from tfpaper.datasets._clip import Clip, Source
+from tfpaper.datasets._clip import Clip, Source, printable
 
 _FRAME = 0.02  # seconds
 _ONSET_DB = -20  # below the loudest frame; breaths and clicks in VCTK reach -25
 _LEAD_FRAMES = 3  # kept before the onset, for a weak first consonant
 _VCTK_NAME = re.compile(r"([ps]\d+)_\d+")  # a talker and a sentence, as in p225_001
+_LIBRISPEECH_NAME = re.compile(r"(\d+)-\d+-\d{4}\.")  # a talker, a chapter and a sentence
 _VCTK_ROW = re.compile(r"(?<!\S)([ps]?)(\d+)\s+\d+\s+([FM])\b")  # talker, age, sex: p225 23 F
 _SEXES = {"F": "female", "M": "male"}
 
@@ -52,6 +54,8 @@ def speech(
     -------
     list of Clip
         The utterances. ``.note`` is ``"female"``, ``"male"``, or empty if that is unknown.
+        ``.group`` is the talker. In a `folder` it is read from a file's name if that is one of
+        VCTK's or LibriSpeech's, and otherwise the files of one folder are taken for one talker's.
 
     Raises
     ------
@@ -79,7 +83,11 @@ def speech(
     female = [entry for entry in entries if entry["note"] == "female"]
     male = [entry for entry in entries if entry["note"] == "male"]
     chosen = _folders.interleave([female, male])[:count]
-    return [load(_registry.source(entry)) for entry in chosen]
+    clips = []
+    for entry in chosen:
+        talker = Path(entry["name"]).name.partition("_")[0]  # as in "speech/p228_023.wav"
+        clips.append(load(replace(_registry.source(entry), group=talker)))
+    return clips
 
 
 def _utterance(source: Source, *, sr: int | None, duration: float | None) -> Clip:
@@ -114,7 +122,8 @@ def _in_folder(folder: _read.PathLike) -> list[Source]:
     by_sex: dict[str, list[Source]] = {"female": [], "male": [], "": []}
     for path in _folders.spread(paths, _talker):
         sex = sexes.get(_talker(path), "")
-        by_sex[sex].append(_folders.source(path, root, note=sex))
+        source = _folders.source(path, root, note=sex)
+        by_sex[sex].append(replace(source, group=_group(path, root)))
     return _folders.interleave([by_sex["female"], by_sex["male"]]) + by_sex[""]
 
 
@@ -127,6 +136,15 @@ def _talker(path: Path) -> str:
     """VCTK's talker, such as p310; for other files, their folder."""
     match = _VCTK_NAME.match(path.name)
     return match[1] if match else str(path.parent)
+
+
+def _group(path: Path, root: Path) -> str:
+    """A name for the file's talker that holds no absolute path."""
+    if match := _VCTK_NAME.match(path.name) or _LIBRISPEECH_NAME.match(path.name):
+        return match[1]
+    if path.parent == root:
+        return printable(root.name)
+    return printable(path.parent.relative_to(root).as_posix())
 
 
 def _talker_sexes(root: Path) -> dict[str, str]:
