@@ -1,16 +1,19 @@
 import functools
+import itertools
 import os
 import sys
 from types import ModuleType
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import LocalCluster
 
 import tfpaper
-from tfpaper import _threads
+from tfpaper import _threads, companion
 from tfpaper.companion.notebook import _cache, _keys, _sources, _sweep
-from tfpaper.companion.notebook._sweep import sweep
+
+sweep = functools.partial(_sweep.sweep, resume=True)
 
 
 @pytest.fixture(autouse=True)
@@ -97,6 +100,37 @@ def test_only_the_code_that_a_sweep_reaches_changes_its_key(
     assert (_keys.key(trial) != before) == changes
 
 
+def test_a_function_that_is_met_twice_is_still_told_apart():
+    source = "def one(): return 1\ndef two(): return 2\ndef trial(a, b, c): return a(), b(), c()"
+    trial = in_notebook(source)
+    choices = itertools.product([trial.__globals__["one"], trial.__globals__["two"]], repeat=3)
+    items = [dict(zip("abc", choice, strict=True)) for choice in choices]
+    expected = list(itertools.product([1, 2], repeat=3))
+    assert sweep(trial, items, label="first") == sweep(trial, items, label="again") == expected
+
+
+def test_the_key_covers_a_tables_names_and_types():
+    series = pd.Series([1, 2], name="a")
+    others = [series.rename("b"), series.rename_axis("b"), series.astype("Int64"), series + 1]
+    tables = [series, *others, series.to_frame(), series.to_frame().rename_axis(columns="b")]
+    assert len({_keys.key(table) for table in tables}) == len(tables)
+    assert _keys.key(series) == _keys.key(series.copy())
+
+
+@pytest.mark.parametrize("body", ["next(clock)", "int(path.read_text())"])
+def test_a_sweep_that_does_not_ask_is_never_cached(body, cache, tmp_path, monkeypatch):
+    monkeypatch.setenv("TFPAPER_THREADS", "1")
+    run = companion.start("hpss", {"out": str(tmp_path)})
+    path = tmp_path / "value.txt"
+    trial = in_notebook(f"def trial(): return {body}", clock=iter([1, 2]), path=path)
+    for value in 1, 2:
+        path.write_text(str(value))
+        assert run.sweep(trial, [{}], label="mine") == [value]
+    assert not cache.exists()
+    run.sweep(pow, [{"base": 2, "exp": 3}], label="ours", resume=True)
+    assert len(list(cache.iterdir())) == 1
+
+
 def test_the_cache_can_be_turned_off(monkeypatch, cache):
     assert _cache.folder() == cache
     monkeypatch.setenv("TFPAPER_CACHE", "off")
@@ -111,6 +145,7 @@ def test_a_resumed_item_counts_the_time_that_it_once_took(cache, monkeypatch):
     assert round(_sweep.processor_time() / 1e6) == 1
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_worker_says_what_it_is_waiting_for(tmp_path, monkeypatch):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
     said = []
@@ -131,6 +166,7 @@ def test_parallel_items_get_one_core_each():
         assert sweep(lambda x: _threads.count(), [{"x": 0}, {"x": 1}], label="cores") == [1, 1]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_numbers_when_a_worker_is_killed(tmp_path, monkeypatch):
     monkeypatch.setenv("TFPAPER_CACHE", "off")
     trial = in_notebook(
@@ -161,25 +197,15 @@ def test_a_cluster_gives_the_serial_numbers_when_a_worker_is_killed(tmp_path, mo
         "def trial(): return mine.value",
         "def trial():\n    import mine\n    return mine.value",
         "def trial(): return helper()",
-        "def trial(): return int(open(path).read())",
-        "def trial(): return int(np.loadtxt(path))",
-        "def trial(): return int(path.read_text())",
         "class Box:\n    def get(self): return VALUE\nbox = Box()\ndef trial(): return box.get()",
     ],
 )
-def test_an_edit_behind_a_helper_gives_the_new_number(source, tmp_path, monkeypatch):
+def test_an_edit_behind_a_helper_gives_the_new_number(source, monkeypatch):
     for value in 1, 2:
-        mine, path = ModuleType("mine"), tmp_path / "value.txt"
+        mine = ModuleType("mine")
         exec(f"value = {value}\ndef helper(): return value", vars(mine))
         monkeypatch.setitem(sys.modules, "mine", mine)
-        path.write_text(str(value))
-        names = {
-            "functools": functools,
-            "mine": mine,
-            "helper": mine.helper,
-            "np": np,
-            "path": path,
-        }
+        names = {"functools": functools, "mine": mine, "helper": mine.helper}
         assert sweep(in_notebook(source, VALUE=value, **names), [{}], label="edit") == [value]
 
 

@@ -1,13 +1,14 @@
-"""Keys for the sweep cache, which cover everything that an item's value depends on.
+"""Keys for the sweep cache.
 
-That is its arguments, the notebook's code and variables that the function reaches, the code of
-the parts of the package that those use, and the versions of the numerical libraries.
+A key covers an item's arguments, the notebook's code and variables that the function reaches, the
+code of the parts of the package that those use, and the versions of the numerical libraries. No key
+can cover a clock, a file, a seed set elsewhere or a patched library, so a sweep is cached only if
+it asks to be, and so promises to use none.
 """
 
 import dis
 import functools
 import hashlib
-import re
 import sys
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -32,11 +33,6 @@ LIBRARIES = (
     "pandas",
 )
 _KNOWN = {"tfpaper", *LIBRARIES, *sys.stdlib_module_names}
-# With these a function can depend on what no key covers: a file, or a name made at run time.
-_BLIND = re.compile(
-    r"open|(un)?pickle|load(txt|mat)?|genfromtxt|from_?file|memmap|read(_.*)?|glob|listdir|"
-    r"iterdir|environ|getenv|subprocess|import_module|__import__|eval|exec|globals|datasets"
-)
 
 
 class Unseen(Exception):
@@ -73,7 +69,8 @@ class _Content:
     def __init__(self) -> None:
         self.digest = hashlib.sha256()
         self.parts: set[str] = set()  # of the package, as `_sources` names them
-        self._functions: set[int] = set()  # those already hashed, since they may call each other
+        # Those already hashed, since they may call each other, each with its place in that order.
+        self._functions: dict[FunctionType, int] = {}
 
     def add(self, thing: Any) -> None:
         self._write(type(thing).__name__)
@@ -92,8 +89,9 @@ class _Content:
         elif isinstance(thing, dict):
             self.add(list(thing.items()))
         elif isinstance(thing, pd.DataFrame | pd.Series):
-            self.add([axis.tolist() for axis in thing.axes])
-            self.add(thing.to_numpy())
+            self.add([[axis.tolist(), list(axis.names)] for axis in thing.axes])
+            columns = [(thing.name, thing)] if thing.ndim == 1 else thing.items()
+            self.add([[name, repr(column.dtype), column.tolist()] for name, column in columns])
         elif isinstance(thing, functools.partial):
             self.add([thing.func, thing.args, thing.keywords])
         elif isinstance(thing, CodeType):
@@ -110,8 +108,6 @@ class _Content:
         self.digest.update(len(data).to_bytes(8) + data)
 
     def _add_code(self, code: CodeType) -> None:
-        if any(_BLIND.fullmatch(name) for name in code.co_names):
-            raise Unseen
         # Only the constants that are used count, which leaves a docstring out.
         for instruction in dis.get_instructions(code):
             self._write(instruction.opname)
@@ -123,9 +119,10 @@ class _Content:
 
     def _add_notebook_function(self, function: FunctionType) -> None:
         """Add a function's code, and every variable outside it that it reads."""
-        if id(function) in self._functions:
+        if function in self._functions:
+            self._write(self._functions[function])
             return
-        self._functions.add(id(function))
+        self._functions[function] = len(self._functions)
         code = function.__code__
         for module in _operands(code, "IMPORT_NAME"):
             if not _known(module):
@@ -134,7 +131,7 @@ class _Content:
         scope = function.__globals__
         read = sorted(set(_operands(code, "LOAD_GLOBAL", "LOAD_NAME")) & scope.keys())
         self.add(code)
-        self.add([function.__defaults__, function.__kwdefaults__])
+        self.add([function.__defaults__, function.__kwdefaults__, vars(function)])
         self.add([cell.cell_contents for cell in function.__closure__ or ()])
         self.add({name: scope[name] for name in read})
 
@@ -144,8 +141,6 @@ class _Content:
         home = name if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
         # A wrapper or a bound method hides code or state, and a user's module may be edited.
         if not name or not _known(home) or isinstance(thing, MethodType):
-            raise Unseen
-        if any(_BLIND.fullmatch(word) for word in f"{home}.{name}".split(".")):
             raise Unseen
         self._write(f"{home}.{name}")
         self._note_part(home)

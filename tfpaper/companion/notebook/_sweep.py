@@ -1,4 +1,4 @@
-"""Run one function over many items: on local cores or a Dask cluster, resuming where it stopped."""
+"""Run one function over many items: on local cores or a Dask cluster."""
 
 import pickle
 import sys
@@ -31,11 +31,16 @@ def processor_time() -> float:
 
 
 def sweep(
-    function: Callable[..., Any], items: Iterable[Item], *, label: str, scheduler: str = ""
+    function: Callable[..., Any],
+    items: Iterable[Item],
+    *,
+    label: str,
+    resume: bool = False,
+    scheduler: str = "",
 ) -> list[Any]:
-    """``[function(**item) for item in items]``, with each finished item kept on disk."""
+    """``[function(**item) for item in items]``, with finished items kept on disk if `resume`."""
     items = list(items)
-    paths = _cache_paths(function, items)
+    paths = _cache_paths(function, items) if resume else {}
     values: dict[int, Any] = {}
     for index, path in paths.items():
         with suppress(KeyError):
