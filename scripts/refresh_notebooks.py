@@ -10,6 +10,7 @@ from base64 import b64decode, b64encode
 from concurrent.futures import ThreadPoolExecutor
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from PIL import Image
@@ -42,13 +43,23 @@ def shrunk(picture: str) -> str:
     return b64encode(buffer.getvalue()).decode()
 
 
+def stored_metadata(cell: nbformat.NotebookNode) -> dict[str, Any]:
+    """A cell's tags, and what makes JupyterLab open it folded."""
+    tags = cell.metadata.get("tags", [])
+    metadata: dict[str, Any] = {"tags": tags} if tags else {}
+    if "hide-input" in tags:  # the tag by which the site folds it
+        metadata["jupyter"] = {"source_hidden": True}
+    if cell.cell_type == "markdown" and cell.source.startswith("## Appendix"):
+        metadata["jp-MarkdownHeadingCollapsed"] = True
+    return metadata
+
+
 def store_outputs(executed: Path, notebook: Path) -> None:
     """Copy a notebook without papermill's metadata, which holds paths and times."""
     content = nbformat.read(executed, as_version=4)
     content.metadata = nbformat.from_dict(METADATA)
     for cell in content.cells:
-        tags = cell.metadata.get("tags")
-        cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
+        cell.metadata = nbformat.from_dict(stored_metadata(cell))
         for output in cell.get("outputs", []):
             if "image/jpeg" in output.get("data", {}):
                 output.data["image/jpeg"] = shrunk(output.data["image/jpeg"])

@@ -6,6 +6,7 @@ import pytest
 
 from tfpaper import companion
 from tfpaper.companion import _catalog
+from tfpaper.companion.notebook import _intervals
 from tfpaper.companion.results import _claims, _store
 
 RULE = {"claim": "It helps", "paper": "§4", "measure": "Gain", "unit": "talker", "above": 0}
@@ -90,6 +91,34 @@ def test_the_deciding_part_and_the_deciding_setting_are_reported():
         judged([[1.0, np.nan]])
 
 
+@pytest.mark.parametrize("dtype", [bool, "boolean", object, int, "Int64", float])
+def test_successes_get_the_exact_interval_whatever_their_type(dtype):
+    claim = judged([pd.Series([True] * 3).astype(dtype)], above=0.75)
+    assert claim["verdict"] == "inconclusive"
+    # All of n succeed with a probability of 2.5 % when each has this chance.
+    assert claim["interval"] == pytest.approx([0.025 ** (1 / 3), 1])
+    with pytest.raises(ValueError, match="not finite"):
+        judged([pd.Series([True, None], dtype="boolean")])
+
+
+def test_a_control_that_passes_in_any_part_spoils_the_test():
+    claim = _claims.judge(RULE, {"main": frame([UP, UP])}, control=frame([DOWN, UP]))
+    assert claim["verdict"] == "not testable"
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ({}, "paper's side"),
+        ({"above": 1, "line": "paper"}, "paper's side"),
+        ({"above": 1}, "our own"),
+    ],
+)
+def test_the_shading_says_whose_line_it_is(rule, words):
+    figure = _intervals.draw(judged([UP], **rule), {"reading 0": frame([UP])}, {}, preview=False)
+    assert words in figure.get_suptitle()
+
+
 def test_doing_better_than_the_paper_is_not_shown_as_failure():
     better = judged([DOWN], better=True)
     assert "does better than the paper reports" in better["reason"]
@@ -103,10 +132,11 @@ def run_with(tmp_path, monkeypatch):
     monkeypatch.setattr(_catalog, "NOTEBOOKS", tmp_path)
     (tmp_path / "papers").mkdir()
 
-    def run_with(content, profile="paper"):
+    def run_with(content, profile="paper", namespace=None, **options):
         data = content if isinstance(content, bytes) else content.encode()
         (tmp_path / "papers" / "hpss.toml").write_bytes(data)
-        return companion.start("hpss", {"out": str(tmp_path), "profile": profile})
+        given = {"out": str(tmp_path), "profile": profile} | (namespace or {})
+        return companion.start("hpss", given, **options)
 
     return run_with
 
@@ -142,6 +172,22 @@ def test_the_data_file_names_the_main_reading_and_every_score_is_kept(run_with, 
         "reading narrow": [*UP, 1.0],
         "sensitivity tiny": DOWN,
     }
+
+
+@pytest.mark.parametrize("edition", [None, 2, 3])
+def test_a_notebook_is_judged_only_by_its_own_edition(run_with, tmp_path, capsys, edition):
+    content = f'edition = 3\n{CLAIM}above = 0\n[exhibits.t]\ncaption = "Twelve songs"'
+    run = run_with(content, namespace={"In": []}, edition=edition)
+    run.judge("a", UP)
+    run.table("t", pd.DataFrame({"a": [1]}))
+    if edition != 3:
+        run.judge("since_removed", readings={"wide": UP})
+    run.finish()
+    results = _store.read_results(tmp_path / "hpss")
+    assert list(companion.read_table("hpss", "claim_a", folder=tmp_path)["score"]) == UP
+    assert capsys.readouterr().err.count("another edition") == (edition != 3)
+    for word in ("reproduced", "Gain", "Twelve songs"):
+        assert (word in str(results)) == (edition == 3)
 
 
 @pytest.mark.parametrize(("profile", "shown"), [("paper", True), ("quick", False)])

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -66,6 +67,19 @@ def code_cells(name: str, tag: str = "") -> list[str]:
         if cell["cell_type"] == "code" and wanted:
             sources.append("".join(cell["source"]))
     return sources
+
+
+def section(name: str, first_line: str) -> str:
+    """The section of the stored notebook in which a cell begins so; empty if there is none."""
+    path = notebook_path(name)
+    title = ""
+    for cell in json.loads(path.read_bytes())["cells"] if path.exists() else []:
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "markdown":
+            title = [title, *re.findall(r"^## (.+)", source, re.MULTILINE)][-1]
+        elif source.partition("\n")[0] == first_line:
+            return title
+    return ""
 
 
 def statements(source: str) -> list[ast.stmt]:

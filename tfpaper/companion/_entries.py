@@ -28,7 +28,8 @@ def details(
 ) -> dict[str, Any]:
     """The title, caption and tolerances of a figure or table. Those `given` win, unless None."""
     stored = _sized(_catalog.paper(name).get("exhibits", {}).get(key, {}), parameters)
-    stored["caption"] = fill(stored.get("caption", ""), parameters)
+    for word in stored.keys() & {"caption", "preview"}:
+        stored[word] = fill(stored[word], parameters)
     return _DETAILS | stored | {word: x for word, x in given.items() if x is not None}
 
 

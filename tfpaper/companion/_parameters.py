@@ -64,7 +64,7 @@ def resolve(declared: Declaration, given: Mapping[str, Any]) -> dict[str, Any]:
             value = coerce(key, value, _example(declared, profile, key, value))
         _check_rule(key, value, rule)
         if value and (key == "audio" or key.endswith("_dir")):
-            value = _existing_path(key, value)
+            value = _existing_path(key, value, rule)
         values[key] = value
 
     data = values["data"] or PROFILES[values["profile"]]
@@ -102,11 +102,14 @@ def _check_rule(key: str, value: Any, rule: Mapping[str, Any]) -> None:
             _checks.number(key, item, **bounds)
 
 
-def _existing_path(key: str, text: str) -> str:
+def _existing_path(key: str, text: str, rule: Mapping[str, Any]) -> str:
     path = expand(text)
     if key.endswith("_dir"):
         require(path.is_dir(), f"{key}: there is no folder {path.absolute()}")
+    elif rule.get("folder"):
+        require(path.exists(), f"{key}: there is no file or folder {path.absolute()}")
     else:
+        require(not path.is_dir(), f"{key} must be one file here, and {path} is a folder")
         require(path.is_file(), f"{key}: there is no file {path.absolute()}")
     return str(path)
 

@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
@@ -18,22 +19,37 @@ from threadpoolctl import threadpool_limits
 
 import tfpaper
 from tfpaper import _checks, _compile_lock, audio
-from tfpaper._paths import PUBLISHED
 from tfpaper.companion import _catalog, _entries
 from tfpaper.companion._parameters import EXECUTION, require, resolve
-from tfpaper.companion.notebook import _cells, _display, _keys, _plots, _sources, _sweep, _verdicts
-from tfpaper.companion.results import _claims, _intervals, _numbers, _scores, _store
+from tfpaper.companion.notebook import (
+    _cells,
+    _display,
+    _intervals,
+    _keys,
+    _plots,
+    _published,
+    _sources,
+    _sweep,
+    _verdicts,
+)
+from tfpaper.companion.results import _claims, _data, _numbers, _scores, _store
 from tfpaper.companion.results._curves import curves
 
 Clips = TypeVar("Clips")
 _THREADS_AT_START = os.environ.get("TFPAPER_THREADS", "")
 _NAMED_INPUTS = 5  # more files than this from one source are counted, and not listed
+_NOT_JUDGED = (
+    "This notebook was written for another edition of its paper's data file, whose claims may have "
+    "had other measures. So its scores are saved, but not judged, and it takes no captions from "
+    "that file. For verdicts, use this release's notebook."
+)
 
 
 def start(
     name: str,
     namespace: Mapping[str, Any],
     *,
+    edition: int | None = None,
     quick: Mapping[str, Any] | None = None,
     paper: Mapping[str, Any] | None = None,
 ) -> "Run":
@@ -47,6 +63,10 @@ def start(
         The paper, such as "hpss". The notebook's file may have any name.
     namespace : mapping
         The notebook's ``globals()``, which hold the values of its parameters cell.
+    edition : int, optional
+        The ``edition`` of the data file that the notebook was written for. A notebook that gives
+        another, or none, still runs. But it may measure something other than that file says, so
+        its scores are not judged.
     quick, paper : mapping, optional
         More values for each profile to give the parameters that were left at None.
 
@@ -85,7 +105,11 @@ def start(
             print(f"Your variable `{key}` is not the parameter. Set that in the parameters cell.")
         given[key] = value
     run = Run(name, resolve(declared, given))
-    _cells.cells().begin(given, run.parameters)
+    _cells.cells().begin(name, given, run.parameters)
+
+    # A program that is no notebook has no experiment of an earlier release in it.
+    is_notebook = "In" in namespace or edition is not None
+    run._other_edition = is_notebook and edition != _catalog.paper(name).get("edition")
     return run
 
 
@@ -93,7 +117,7 @@ class Run:
     """Gather a notebook's figures, tables, sounds and claims, and save them together in `finish`.
 
     Make one with `start`. Each method that shows a result first makes sure that it does not rest
-    on an earlier value of a parameter, and otherwise names the cell to run again.
+    on an earlier value of a parameter, and otherwise says where to run again from.
 
     Parameters
     ----------
@@ -120,6 +144,7 @@ class Run:
 
     def __init__(self, name: str, values: dict[str, Any]) -> None:
         self._name = name
+        self._other_edition = False
         numerical = {key: value for key, value in values.items() if key not in EXECUTION}
         self.parameters = SimpleNamespace(**numerical)
 
@@ -196,9 +221,14 @@ class Run:
         return clips
 
     def sweep(
-        self, function: Callable[..., Any], items: Iterable[Mapping[str, Any]], *, label: str
+        self,
+        function: Callable[..., Any],
+        items: Iterable[Mapping[str, Any]],
+        *,
+        label: str,
+        resume: bool = False,
     ) -> list[Any]:
-        """Call a function on many items, in parallel, resuming after an interruption.
+        """Call a function on many items, in parallel.
 
         Parameters
         ----------
@@ -208,6 +238,10 @@ class Run:
             The keyword arguments of each call.
         label : str
             A few words for the progress bar.
+        resume : bool, default False
+            Keep each result on disk, and reuse it while the arguments, the function's code and the
+            variables that it reads stay the same. Ask for this only if it depends on nothing else:
+            on no clock, file, patched library or seed that is set outside it.
 
         Returns
         -------
@@ -222,7 +256,7 @@ class Run:
         [8, 9]
         """
         _cells.cells().check()
-        return _sweep.sweep(function, items, label=label, scheduler=self._scheduler)
+        return _sweep.sweep(function, items, label=label, resume=resume, scheduler=self._scheduler)
 
     def figure(
         self,
@@ -239,8 +273,8 @@ class Run:
         """Show a figure, and keep it as PNG, as PDF and as a CSV file of what it draws.
 
         An option that is not given comes from ``[exhibits.NAME]`` in the paper's data file, and
-        failing that has the default below. A preview also shows the published, full-size version
-        of each of the paper's own figures.
+        failing that has the default below. Each of the paper's own figures follows the published
+        run's version of it, and the published verdicts that rest on it.
 
         Parameters
         ----------
@@ -270,20 +304,15 @@ class Run:
         """
         words = {"title": title, "caption": caption, "paper": paper}
         checking = {"timing": timing, "rtol": rtol, "atol": atol}
-        details = _entries.details(self._name, name, self.parameters, {**words, **checking})
+        details = self._details(name, {**words, **checking})
         item = self._add("figures", name, [".png", ".pdf", ".csv"], details)
         _numbers.write_csv(curves(figure), self._folder / f"{name}.csv")
-        files = _plots.render(figure, ("png", "pdf"), footnote=self._preview())
+        files = _plots.render(figure, ("png", "pdf"), stamp=self._preview())
         for kind, content in files.items():
             (self._folder / f"{name}.{kind}").write_bytes(content)
+        published_caption = _published.show(self._name, item)
         _display.show_picture(files["png"], f"<Figure {name}>")
-        _display.show(f"<Caption {name}>", _display.paragraph(item["caption"], item["paper"]))
-
-        published = PUBLISHED / self._name / f"{name}.png"
-        if self._preview() and item["paper"] and published.exists():
-            text = "The same figure at full size, on real recordings, from the published run:"
-            _display.show(f"<Published {name}>", _display.paragraph(text))
-            _display.show_picture(published.read_bytes(), f"<Published figure {name}>")
+        _display.show(f"<Caption {name}>", self._caption(item, published_caption))
 
     def table(
         self,
@@ -330,15 +359,45 @@ class Run:
         """
         words = {"title": title, "caption": caption, "paper": paper}
         checking = {"timing": timing, "rtol": rtol, "atol": atol}
-        details = _entries.details(self._name, name, self.parameters, {**words, **checking})
+        details = self._details(name, {**words, **checking})
         frame = _display.flatten(frame)
         if not isinstance(details["timing"], bool):
             for column in details["timing"]:
                 _checks.choice("timing column", column, frame.columns)
         item = self._add("tables", name, [".csv"], details)
         _numbers.write_csv(frame, self._folder / f"{name}.csv")
-        html = _display.paragraph(item["caption"], item["paper"]) + _display.table(frame)
+        published_caption = _published.show(self._name, item)
+        html = self._caption(item, published_caption) + _display.table(frame)
         _display.show(f"<Table {name}: {len(frame)} rows>", html)
+
+    def saved_table(self, name: str) -> pd.DataFrame | None:
+        """Give a table that need not be computed again, if there is one.
+
+        That is this run's own, if it has been made. Failing that it is the published run's, if that
+        run had the same parameters and every input that `use` has recorded. An edit to the code of
+        the experiment is not seen.
+
+        Parameters
+        ----------
+        name : str
+            The table's name, such as "scores".
+
+        Returns
+        -------
+        pandas.DataFrame or None
+            The content of its CSV file, or None if it must be computed.
+
+        Examples
+        --------
+        >>> from tfpaper import companion
+        >>> run = companion.start("dereverb", {"rho": 100})
+        >>> run.saved_table("scores") is None
+        True
+        """
+        _cells.cells().check()
+        if name in self._items["tables"]:
+            return _data.read_item(self._folder, self._items["tables"][name])
+        return _published.table(self._name, name, vars(self.parameters), self._inputs.values())
 
     def audio(self, name: str, y: np.ndarray, sr: int, *, caption: str, figure: str = "") -> None:
         """Show a player, and keep the sound as a WAV file.
@@ -406,14 +465,25 @@ class Run:
         >>> run.judge("admm", [2.9, 3.4, 3.1, 2.2])  # doctest: +ELLIPSIS
         {...}
         """
-        rule = _entries.rule(self._name, key, self.parameters)
         require((scores is None) != (not readings), "judge takes either scores or readings")
+        if self._other_edition:
+            rule = {
+                "timing": _catalog.paper(self._name).get("claims", {}).get(key, {}).get("timing")
+            }
+        else:
+            rule = _entries.rule(self._name, key, self.parameters)
         committed = rule.get("readings") or ["as printed"]
         given = dict(readings or {committed[0]: scores})
         main = committed[0] if committed[0] in given else next(iter(given))
         judged = {name: _scores.as_frame(given[name]) for name in (main, *given)}
         unjudged = {name: _scores.as_frame(x) for name, x in (sensitivities or {}).items()}
         rival = None if control is None else _scores.as_frame(control)
+        table = _scores.side_by_side(rule.get("unit", "unit"), judged, unjudged, rival)
+        if self._other_edition:
+            if not any(name.startswith("claim_") for name in self._items["tables"]):
+                print(_NOT_JUDGED, file=sys.stderr)  # once, for whoever runs it from a terminal
+            self.table(f"claim_{key}", table, caption=_NOT_JUDGED, timing=rule["timing"])
+            return
 
         claim = _claims.judge(rule, judged, control=rival, sensitivities=unjudged)
         claim["reason"] = f"{claim['reason']} {rule['under']}".strip()
@@ -426,17 +496,22 @@ class Run:
         details |= {"timing": claim["timing"], "rtol": rule["rtol"], "atol": rule["atol"]}
         endings = [".csv"] if claim["check"] else [".csv", "_readings.png"]
         self._add("tables", f"claim_{key}", endings, details)
-        table = _scores.side_by_side(rule["unit"], judged, unjudged, rival)
         _numbers.write_csv(table, self._folder / claim["scores"])
         self._claims[claim["claim"]] = claim
 
         preview = bool(self._preview())
         _verdicts.show_verdict(claim, _store.published_claims(self._name), preview=preview)
         if not claim["check"]:
-            png = _plots.render(_intervals.draw(claim, judged, unjudged, preview=preview))["png"]
+            figure = _intervals.draw(claim, judged, unjudged, preview=preview)
+            png = _plots.render(figure, stamp=self._preview())["png"]
             claim["picture"] = f"claim_{key}_readings.png"
             (self._folder / claim["picture"]).write_bytes(png)
-            _display.show_picture(png, "<Readings>")
+            # A preview has just shown the published verdict, so it shows the published evidence.
+            if preview and (published := _published.readings_picture(self._name, claim)):
+                _display.show_picture(published, "<Published readings>")
+                _display.show("<Caption>", _display.paragraph("", "From the published run"))
+            else:
+                _display.show_picture(png, "<Readings>")
 
     def claim(
         self,
@@ -504,6 +579,7 @@ class Run:
         """Show a table of the claims so far, and one of the checks.
 
         A preview shows its measurements beside the published verdicts, and passes none itself.
+        Before any claim has been judged, the table is that of the published run.
 
         Examples
         --------
@@ -514,10 +590,13 @@ class Run:
         >>> run.claims()  # doctest: +ELLIPSIS
         {...}
         """
+        published = _store.published_claims(self._name)
+        if published and not self._claims:
+            _verdicts.show_published(published)
+            return
         preview = self._preview()
         if preview:
             _display.show(preview, _display.paragraph(preview))
-        published = _store.published_claims(self._name)
         _verdicts.show_summary(list(self._claims.values()), published, preview=bool(preview))
 
     def finish(self) -> None:
@@ -564,6 +643,21 @@ class Run:
         }
         changes = self._inputs.setdefault((clip.name, clip.sha256), first_use)["changes"]
         changes += [change for change in clip.changes if change not in changes]
+
+    def _details(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A figure's or table's entry in the data file, under the options that were `given`."""
+        details = _entries.details(self._name, name, self.parameters, given)
+        if self._other_edition:
+            details |= {"caption": given["caption"] or "", "preview": "", "claims": []}
+        return details
+
+    def _caption(self, item: Mapping[str, Any], published_caption: str | None) -> str:
+        """The words that go with this run's figure or table, as HTML."""
+        text = "" if item["caption"] == published_caption else item["caption"]
+        if self._preview():
+            text = f"{text} {item.get('preview', '')}".strip()
+            return _display.paragraph(text, "This run, a preview")
+        return _display.paragraph(text, item["paper"] if published_caption is None else "This run")
 
     def _add(
         self, kind: str, name: str, endings: list[str], details: Mapping[str, Any]

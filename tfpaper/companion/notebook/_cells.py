@@ -1,10 +1,11 @@
 """Follow the cells that a person runs, so that no result rests on old parameters unannounced.
 
 There are two ways to get an old number: to change a parameter and not run the setup cell, or to
-run it but reuse a variable from before. `Cells.check` stops both, and names the cell to run.
+run it but reuse a variable from before. `Cells.check` stops both, and says where to run again from.
 """
 
 import ast
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -13,8 +14,19 @@ from typing import Any
 
 from IPython import get_ipython
 
-from tfpaper.companion._catalog import assignments, statements
+from tfpaper.companion._catalog import assignments, section, statements
 from tfpaper.companion.notebook._names import Names, names
+
+# These magics run their code in the notebook's own namespace, so it counts as if they were absent.
+_TIMING = re.compile(r"\A\s*%%(?:time|capture|prun)\b.*\n|(?<![^\s=])%time +")
+
+
+class Outdated(RuntimeError):
+    """A cell would show a result that rests on an earlier value of a parameter."""
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback, which would point at nothing of use."""
+        return [str(self)]
 
 
 def interactive() -> bool:
@@ -39,7 +51,7 @@ def is_injected(source: str) -> bool:
 class _Origin:
     """The first cell to use the parameters on the way to a variable, and what they were then."""
 
-    count: int
+    count: int  # of the cells that have been run
     first_line: str
     values: dict[str, str]
 
@@ -54,7 +66,7 @@ class Cells:
         self._typed_at_setup: dict[str, str] = {}
         self._borrowed: set[str] = set()  # parameters' names that now hold a reader's variable
         self._parameters = SimpleNamespace()
-        self._values: dict[str, str] = {}
+        self._paper = ""
         self._origins: dict[str, _Origin] = {}
         if self._shell:
             self._shell.events.register("pre_run_cell", self._before)
@@ -68,12 +80,12 @@ class Cells:
         deliberate = self._names(self.current).sets
         return {key: self._typed[key] for key in self._borrowed - deliberate if key in self._typed}
 
-    def begin(self, typed: Mapping[str, Any], parameters: SimpleNamespace) -> None:
+    def begin(self, paper: str, typed: Mapping[str, Any], parameters: SimpleNamespace) -> None:
         """Note the parameters of a new run, as typed and as resolved."""
         self._typed = dict(typed)
         self._typed_at_setup = {key: repr(value) for key, value in typed.items()}
         self._parameters = parameters
-        self._values = {key: repr(value) for key, value in vars(parameters).items()}
+        self._paper = paper
 
     def check(self, source: str | None = None) -> None:
         """Stop a cell, by default the running one, if it would show an outdated result."""
@@ -81,27 +93,30 @@ class Cells:
             key for key, text in self._typed_at_setup.items() if repr(self._typed[key]) != text
         ]
         if edited:
-            raise RuntimeError(
-                f"{', '.join(edited)} changed: run the setup cell, which calls companion.start, "
+            raise Outdated(
+                f"{', '.join(edited)} changed: run the setup cell, which follows the parameters, "
                 "and then the cells that this one needs"
             )
         outdated = self._outdated(self._names(source or self.current).reads)
         if outdated:
-            variable = outdated[0]
-            origin = self._origins[variable]
-            key = self._changed_since(origin)[0]
-            raise RuntimeError(
-                f"`{variable}` is from when {key} was {origin.values[key]}: run the cell that "
-                f"begins `{origin.first_line}` (it ran as [{origin.count}]), and then those that "
-                f"lead from there to `{variable}`"
-            )
+            origin = self._origins[outdated[0]]
+            title = section(self._paper, origin.first_line)
+            place = f'"{title}"' if title else f"the cell that begins `{origin.first_line[:50]}`"
+            changed = ", ".join(self._changed_since(origin))
+            raise Outdated(f"{changed} changed: run again from {place}")
+
+    def _values(self) -> dict[str, str]:
+        """The parameters as they are now, which `params.mu = 5` may have changed since setup."""
+        return {key: repr(value) for key, value in vars(self._parameters).items()}
 
     def _names(self, source: str) -> Names:
-        # IPython's own syntax, such as %time, must first become Python.
+        source = _TIMING.sub("", source)
+        # The rest of IPython's own syntax, such as !ls, must first become Python.
         return names(self._shell.transform_cell(source) if self._shell else source)
 
     def _changed_since(self, origin: _Origin) -> list[str]:
-        return [key for key, old in origin.values.items() if self._values.get(key, old) != old]
+        values = self._values()
+        return [key for key, old in origin.values.items() if values.get(key, old) != old]
 
     def _derived(self, variables: set[str]) -> list[str]:
         """Those of the variables that came from the parameters, with the earliest origin first."""
@@ -119,7 +134,7 @@ class Cells:
     def _after(self, result: Any) -> None:
         if result is None:
             return
-        source = result.info.raw_cell
+        source = _TIMING.sub("", result.info.raw_cell)
         cell = self._names(source)
         self._note_parameters(source, cell)
         if result.success:
@@ -146,8 +161,8 @@ class Cells:
         if inherited:
             origin = self._origins[inherited[0]]
         elif direct or ("run.parameters" in source and "run" in cell.reads):
-            first_line = source.strip().partition("\n")[0][:50]
-            origin = _Origin(count, first_line, self._values)
+            first_line = source.strip().partition("\n")[0]
+            origin = _Origin(count, first_line, self._values())
         for name in cell.sets:
             if origin is None or isinstance(scope.get(name), ModuleType):
                 self._origins.pop(name, None)

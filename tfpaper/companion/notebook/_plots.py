@@ -16,6 +16,7 @@ WIDTH = 10.0  # inches
 DPI = 130
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+_STAMP_COLOUR = "#a85400"
 _JAPANESE_FONTS = {"Noto Sans CJK JP", "IPAexGothic", "Hiragino Sans", "Yu Gothic"}
 # With no date or version in it, a figure that has not changed keeps its bytes.
 _METADATA: dict[str, dict[str, Any]] = {
@@ -30,6 +31,11 @@ def use_style() -> None:
     japanese = sorted(_JAPANESE_FONTS & set(fontManager.get_font_names()))
     # The inline backend sets its own style when it first loads, so make it load now.
     plt.close(plt.figure())
+    # A matplotlibrc must not reach the saved figures. What this session has set may.
+    settings = [key for key in mpl.rcParams if key != "backend"]
+    own = {key: mpl.rcParams[key] for key in settings if mpl.rcParams[key] != mpl.rcParamsOrig[key]}
+    plt.style.use("default")
+    mpl.rcParams.update(own)
     mpl.rcParams.update(
         {
             "font.family": ["DejaVu Sans", *japanese],
@@ -44,6 +50,7 @@ def use_style() -> None:
             "lines.linewidth": 1.4,
             "image.cmap": "magma",
             "figure.dpi": DPI,
+            "pdf.fonttype": 42,  # TrueType, since publishers refuse matplotlib's Type 3
         }
     )
 
@@ -217,19 +224,19 @@ def spectrograms(panels: dict[str, np.ndarray], *, height: float = 2.8, **option
 
 
 def render(
-    figure: Figure, formats: tuple[str, ...] = ("png",), footnote: str = ""
+    figure: Figure, formats: tuple[str, ...] = ("png",), stamp: str = ""
 ) -> dict[str, bytes]:
-    """The figure as a file in each format, with a line of small print beneath."""
+    """The figure as a file in each format, with any `stamp` in a line above it."""
     plt.close(figure)
     # Laying out is slow, and would otherwise be done again for each format.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine("none")
     width, height = figure.get_size_inches()
-    margin = 0.2 if footnote else 0.0
-    note = figure.text(0.995, -0.04 / height, plain(footnote), ha="right", va="top")
-    note.set(size=7.5, color="0.35")
-    page = Bbox.from_extents(0, -margin, width, height)
+    margin = 0.25 if stamp else 0.0
+    note = figure.text(0.005, 1 + 0.04 / height, plain(stamp), ha="left", va="bottom")
+    note.set(size=9, weight="bold", color=_STAMP_COLOUR)
+    page = Bbox.from_extents(0, 0, width, height + margin)
     files = {}
     for kind in formats:
         buffer = BytesIO()

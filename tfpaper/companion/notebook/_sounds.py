@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from tfpaper import _checks
+from tfpaper.companion.notebook._cells import interactive
 
 # The entries of the menu, by the data set that each stands for.
 _DATA_SETS = {"bundled": "Bundled (synthetic)", "recordings": "A real recording"}
+# The last control that each cell made, by the name of its function and by its first choice.
+_earlier: dict[tuple[str, str, str], "SoundChoice"] = {}
 
 
 class SoundChoice:
@@ -39,6 +42,16 @@ class SoundChoice:
             self._loaded[label] = self._load(*self._arguments[label])
         self.label = label
 
+    def carry_on(self, earlier: "SoundChoice") -> None:
+        """Take over the uploads and the choice of the control that this one replaces."""
+        self._arguments = earlier._arguments
+        self._uploads = earlier._uploads
+        if earlier.label != self.label:
+            try:
+                self.choose(earlier.label)
+            except (ValueError, OSError) as error:
+                print(f"{earlier.label} is no longer chosen: {error}")
+
     def upload(self, name: str, content: bytes) -> None:
         """Choose a file that the browser sent. It joins the menu only if it can be loaded."""
         if self._uploads is None:
@@ -66,6 +79,7 @@ def sound_choice(
     """Make a control for `explore` that chooses a bundled sound, a real one, or an uploaded file.
 
     Each sound is loaded once, when it is first chosen. A real recording may need a download.
+    When the cell is run again with the same `data` and `audio`, its uploads and its choice stay.
 
     Parameters
     ----------
@@ -80,7 +94,8 @@ def sound_choice(
     Returns
     -------
     object
-        The control. Its ``value`` is what `load` returned for the sound that is now chosen.
+        The control. Its ``value`` is what `load` returned for the sound that is now chosen, and
+        its ``label`` names that sound.
 
     Examples
     --------
@@ -92,4 +107,9 @@ def sound_choice(
     >>> companion.sound_choice(load).value.y.shape
     (16000,)
     """
-    return SoundChoice(load, data, audio)
+    control = SoundChoice(load, data, audio)
+    key = (getattr(load, "__qualname__", ""), data, audio)
+    if key in _earlier and interactive():
+        control.carry_on(_earlier[key])
+    _earlier[key] = control
+    return control

@@ -10,9 +10,33 @@ from tfpaper.companion.results._claims import Claim
 
 Published = dict[str, Claim]  # the published run's claims, by their wording
 
+_APPENDIX = '<a href="#Appendix:-how-the-verdicts-were-reached">How it was reached</a>'
+
+
+def show_in_brief(claims: list[Claim]) -> None:
+    """Show published verdicts, a sentence each, beneath the picture that they rest on."""
+    if claims:
+        sentences = [f"{_word(claim)}: {literal(claim['claim'])}." for claim in claims]
+        items = "".join(f"<li>{sentence} {_APPENDIX}</li>" for sentence in sentences)
+        text = "\n".join(_plain_text(claim, preview=False) for claim in claims)
+        show(text, f"<p><b>Published verdict{'s' * (len(claims) > 1)}</b></p><ul>{items}</ul>")
+
+
+def show_published(published: Published) -> None:
+    """Show a table of the published verdicts, for a reader who has not reached the judging."""
+    groups = _claims.kinds(published.values())
+    claims = groups.get("The paper's claims", [])
+    rows = [[literal(claim["claim"]), literal(claim["paper"]), _word(claim)] for claim in claims]
+    about = f"The paper's claims: {_claims.tally(claims)}."
+    if "Checks" in groups:
+        about += f" Checks that any correct code must meet: {_claims.tally(groups['Checks'])}."
+    html = paragraph(about, "The published run")
+    html += html_table(["Claim", "Paper", "Verdict"], rows, "left")
+    show("\n".join(_plain_text(claim, preview=False) for claim in claims), html)
+
 
 def show_verdict(claim: Claim, published: Published, *, preview: bool) -> None:
-    """Show one claim, in its place beneath its figure."""
+    """Show one claim, with its criterion and its measurement."""
     title = f"<b>{literal(claim['claim'])}</b> ({literal(claim['paper'])})"
     rows = [["Check" if claim["check"] else "Claim", title]]
     rows.append(["Criterion", literal(claim["criterion"])])
@@ -68,7 +92,9 @@ def _measured(claim: Claim) -> str:
 
 
 def _word(claim: Claim) -> str:
-    return f'<b style="color:{_claims.colour(claim)}">{claim["verdict"]}</b>'
+    better = claim["verdict"] == _claims.FAILS and claim.get("better")
+    remark = " (ours does better)" if better else ""
+    return f'<b style="color:{_claims.colour(claim)}">{claim["verdict"]}{remark}</b>'
 
 
 def _word_and_reason(claim: Claim) -> str:

@@ -258,38 +258,41 @@ def _reading(rule: Rule, name: str, scores: Scores) -> dict[str, Any]:
 
 
 def _part(rule: Rule, name: str, column: Any) -> dict[str, Any]:
-    scores = column.to_numpy(float)
+    scores = column.to_numpy(float, na_value=math.nan)
     if len(scores) == 0 or not all(math.isfinite(score) for score in scores):
         raise ValueError(f"the scores for “{rule['claim']}” are missing or not finite")
 
     if rule.get("check"):
         # An identity holds in every case, so the worst one decides.
         effect = min(scores, key=lambda score: _margin(rule, score, score))
-        interval = None
+        bounds = None
         word = _side(rule, effect, effect)
     else:
         effect = scores.mean()
-        interval = _interval(column)
-        word = _side(rule, *interval) if interval else UNDECIDED
+        bounds = interval(column)
+        word = _side(rule, *bounds) if bounds else UNDECIDED
     return {
         "name": name,
         "n": len(scores),
         "effect": float(effect),
-        "interval": interval,
+        "interval": bounds,
         "verdict": word,
     }
 
 
-def _interval(column: Any) -> list[float] | None:
+def interval(column: Any) -> list[float] | None:
     """The 95 % interval of the mean: exact for successes and failures, else Student's."""
     from scipy import stats  # slow to import, and the command line seldom needs it
 
     scores = column.to_numpy(float)
-    if column.dtype == bool:
-        low, high = stats.binomtest(int(scores.sum()), len(scores)).proportion_ci()
-        return [float(low), float(high)]
     if len(scores) < 2:
         return None
+    # The values tell, since pandas has many types for true and false. Floats that are all zero are
+    # differences that came out level.
+    all_level = column.dtype.kind == "f" and not scores.any()
+    if set(scores) <= {0, 1} and not all_level:
+        low, high = stats.binomtest(int(scores.sum()), len(scores)).proportion_ci()
+        return [float(low), float(high)]
     half_width = stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)
     return [float(scores.mean() - half_width), float(scores.mean() + half_width)]
 

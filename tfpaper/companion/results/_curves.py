@@ -45,11 +45,14 @@ def _series(axes: Any) -> Iterator[tuple[str | None, dict[str, Any]]]:
     def coordinates(points: Any) -> dict[str, Any]:
         return {x: points[:, 0], y: points[:, 1]}
 
-    # The label of an error-bar plot is on its container, and not on its line.
-    labels = {}
+    # The label of an error-bar plot is on its container, and not on its lines.
+    labels: dict[Any, str | None] = {}
     for container in axes.containers:
         if isinstance(container, ErrorbarContainer):
-            labels[container.lines[0]] = container.get_label()
+            line, caps, bars = container.lines
+            labels[line] = container.get_label()
+            labels |= dict.fromkeys(caps, f"{container.get_label()}, caps")
+            labels |= dict.fromkeys(bars, f"{container.get_label()}, error bars")
     for line in axes.lines:
         if len(line.get_xydata()):
             yield labels.get(line, line.get_label()), coordinates(line.get_xydata())
@@ -66,7 +69,7 @@ def _series(axes: Any) -> Iterator[tuple[str | None, dict[str, Any]]]:
             yield str(artist.get_label()), coordinates(np.asarray(artist.get_offsets()))
         elif artist.get_paths():  # a filled band, or a set of lines
             vertices = np.concatenate([path.vertices for path in artist.get_paths()])
-            yield artist.get_label(), coordinates(vertices)
+            yield labels.get(artist, artist.get_label()), coordinates(vertices)
 
 
 def _block_means(image: Any) -> list[float]:

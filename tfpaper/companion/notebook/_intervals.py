@@ -1,4 +1,4 @@
-"""Draw a claim's readings: each effect and interval, beside the paper's side of the line."""
+"""Draw a claim's readings: each effect and interval, beside the line that it must pass."""
 
 import textwrap
 from collections.abc import Mapping
@@ -49,8 +49,9 @@ def draw(
 
     key = "Tick: one unit.  Bar: 95 % interval of the mean."
     if claim["above"] is not None or claim["below"] is not None:
-        _shade_papers_side(axes, claim)
-        key += "  Shaded: the paper's side."
+        _shade_passing_side(axes, claim)
+        side = "passes our own line" if claim["line"] == "ours" else "the paper's side"
+        key += f"  Shaded: {side}."
     if sensitivities:
         key += "  Hollow: not judged."
     figure.suptitle(key, fontsize=8, color="0.35", x=0.995, ha="right")
@@ -88,7 +89,7 @@ def _rows(
     return rows
 
 
-def _shade_papers_side(axes: Any, claim: _claims.Claim) -> None:
+def _shade_passing_side(axes: Any, claim: _claims.Claim) -> None:
     for side in ("above", "below"):
         if claim[side] is not None:
             axes.axvline(claim[side], color="0.3", linewidth=0.8)
