@@ -8,7 +8,7 @@ from pathlib import Path
 import tfpaper
 from tfpaper.companion import _catalog
 from tfpaper.companion._catalog import PAPERS, PROFILES
-from tfpaper.companion.cli import _files
+from tfpaper.companion.cli import _apply
 
 _NAMES = f"any of {', '.join(PAPERS)} (default: all)"
 
@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 1 if a notebook or a file failed or runs differ, 2 on bad input."""
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    takes_names = arguments.function in (_run_notebooks, _files.main)
+    takes_names = arguments.function in (_run_notebooks, _apply.main)
     if takes_names and not any(word.startswith("-") for word in rest):
         arguments.names += rest  # names may follow the options
     elif rest and arguments.function is not _open_lab:
@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
         command("run", _run_notebooks, "run notebooks and save their figures, tables and verdicts")
     )
     summary = "run one method on whole files, keeping their rate and length"
-    _files.add_arguments(command("apply", _files.main, summary))
+    _apply.add_arguments(command("apply", _files.main, summary))
     listing = command("list", _list, "show the notebooks, their figures and their parameters")
     listing.add_argument("names", nargs="*", metavar="NAME", help=_NAMES)
     command("fetch", _fetch, "download the real recordings into TFPAPER_DATA")

@@ -1,117 +1,84 @@
 """``tfpaper apply``: one method on whole files, with no notebook.
 
-`_inputs` finds the files. For each, a function of `_methods` writes the results into a scratch
-folder, a piece at a time (`_stream`). Only when they are whole does `_results` move them into
-place, so an error or Ctrl-C leaves the earlier ones as they were.
+This module is the parser, and `_batch` does the work. Nothing heavy is imported at the top, so that
+``tfpaper --help`` answers at once.
 """
 
-import signal
-import sys
-import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+import argparse
 
-from tfpaper import _checks
-from tfpaper.audio._extract import Selection
-from tfpaper.audio._read import check_options, existing_file, expand
-from tfpaper.companion.cli._apply import _inputs, _results
-from tfpaper.companion.cli._apply._methods import METHODS, Job, Method, parse_options
+_METHODS = """\
+methods:
+  hpss      split music into pitched sound and drums
+            writes STEM_harmonic.wav and STEM_percussive.wav
+  dereverb  take the reverberation out of speech; it is not meant for music
+            writes STEM_dry.wav
+  periodic  separate voices or melodic instruments by their pitch, on one channel
+            writes STEM_source1.wav, STEM_source2.wav, ... and STEM_f0.csv
+
+examples:
+  tfpaper apply hpss song.flac --out parts
+  tfpaper apply dereverb lectures --out dry -p rt60 0.8
+  tfpaper apply dereverb film.mkv --track 2 --offset 600 --duration 90
+"""
 
 
-def apply(
-    name: str,
-    names: list[str],
-    *,
-    out: str,
-    typed_options: list[list[str]],
-    selection: Selection,
-) -> int:
-    """Write each file's results below `out`, and return 1 if any file failed.
-
-    A bad method or option raises ValueError before any file is read.
-    """
-    method = METHODS[_checks.choice("method", name, METHODS)]
-    check_options(
-        sr=None, offset=selection.offset, duration=selection.duration, track=selection.track
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of ``tfpaper apply`` on its parser."""
+    parser.epilog = _METHODS
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.add_argument("name", metavar="NAME", help="hpss, dereverb (for speech) or periodic")
+    parser.add_argument(
+        "names",
+        nargs="+",
+        metavar="FILE",
+        help="audio, a film, a folder of them, or a pattern such as '*.flac'",
     )
-    options = parse_options(method, typed_options)
-    root = expand(out)
-    if root.exists() and not root.is_dir():
-        raise ValueError(f"--out must be a folder, but {root} is a file")
-    root.mkdir(parents=True, exist_ok=True)
-
-    found = _inputs.find(names, out=root)
-    for problem in found.problems:
-        _complain(problem)
-    if found.n_skipped:
-        print(f"Skipping earlier results of tfpaper apply: {found.n_skipped}", file=sys.stderr)
-
-    protected = _results.Protected(item.path for item in found.inputs)
-    failed = bool(found.problems)
-    with _tidy_on_termination():
-        for item in found.inputs:
-            try:
-                with _plain_warnings():
-                    _apply_to_file(method, item, options, selection, protected)
-            except (ValueError, OSError, MemoryError) as error:
-                message = str(error) or "there is not enough memory"
-                _complain(message if str(item.path) in message else f"{item.path}: {message}")
-                failed = True
-    return int(failed)
-
-
-def _apply_to_file(
-    method: Method,
-    item: _inputs.Input,
-    options: dict[str, Any],
-    selection: Selection,
-    protected: _results.Protected,
-) -> None:
-    path = existing_file(item.path)
-    targets = [item.folder / f"{path.stem}_{ending}" for ending in method.endings(options)]
-    for target in targets:
-        protected.check(target)
-
-    # The scratch folder lies beside the results: /tmp may be small, or be held in memory.
-    item.folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".tfpaper-", dir=item.folder) as scratch:
-        drafts = [Path(scratch, target.name) for target in targets]
-        method.run(Job(path=path, selection=selection, options=options, drafts=drafts))
-        _results.publish(drafts, targets)
-    for target in targets:
-        protected.add(target)
-        print(target)
+    parser.add_argument(
+        "--out",
+        default=".",
+        metavar="DIR",
+        help="where the results go; a folder's tree is mirrored there (default: where you are)",
+    )
+    parser.add_argument(
+        "-p",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("KEY", "VALUE"),
+        help="set an option of the method, such as rt60 or n_sources",
+    )
+    parser.add_argument(
+        "--offset",
+        type=float,
+        default=0.0,
+        metavar="SECONDS",
+        help="start this far into each file (default: 0)",
+    )
+    parser.add_argument(
+        "--duration",
+        type=float,
+        metavar="SECONDS",
+        help="stop after this long (default: at the end)",
+    )
+    parser.add_argument(
+        "--track",
+        type=int,
+        metavar="N",
+        help="which sound track of a film to take, counting from 1 (default: the first)",
+    )
 
 
-def _complain(message: str) -> None:
-    print(f"tfpaper: {message}", file=sys.stderr)
+def main(arguments: argparse.Namespace) -> int:
+    """Run ``tfpaper apply``. Return 0, or 1 if any file failed; bad options raise ValueError."""
+    from tfpaper.audio._extract import Selection
+    from tfpaper.companion.cli._apply._batch import apply
 
-
-@contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Show a warning as one line, without the source code that raised it."""
-
-    def show(message: Warning | str, *_: object) -> None:
-        _complain(f"warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield
-
-
-@contextmanager
-def _tidy_on_termination() -> Iterator[None]:
-    """Treat ``kill`` like Ctrl-C, so that a scratch folder of many gigabytes is not left behind."""
-    try:
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    except ValueError:  # only the main thread may handle signals
-        before = None
-    try:
-        yield
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
+    return apply(
+        arguments.name,
+        arguments.names,
+        out=arguments.out,
+        typed_options=arguments.p,
+        selection=Selection(
+            offset=arguments.offset, duration=arguments.duration, track=arguments.track
+        ),
+    )

@@ -7,7 +7,6 @@ comment, so its checksum goes into the mark of the WAV files that were written w
 """
 
 import errno
-import itertools
 import os
 import re
 import sys
@@ -19,6 +18,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
+from tfpaper._paths import free_name
 from tfpaper.audio._write import wav_container
 
 _MARK = "Written by tfpaper apply."
@@ -75,7 +75,7 @@ def publish(drafts: list[Path], targets: list[Path]) -> None:
         target for target in targets if os.path.lexists(target) and not _is_ours(target, targets[0])
     ]
     for target in in_the_way:
-        kept = _free_name(target)
+        kept = free_name(target, "_kept")
         target.rename(kept)
         print(
             f"{target} is not an unchanged result of tfpaper apply, so it is kept as {kept}",
@@ -147,9 +147,3 @@ def _reading(path: Path) -> Iterator[soundfile.SoundFile]:
         raise FileNotFoundError(path)
     with path.open("rb") as file, soundfile.SoundFile(file) as sound:
         yield sound
-
-
-def _free_name(path: Path) -> Path:
-    """``take_dry_kept1.wav`` for ``take_dry.wav``, or the first such name that is free."""
-    names = (path.with_stem(f"{path.stem}_kept{number}") for number in itertools.count(1))
-    return next(name for name in names if not os.path.lexists(name))
