@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
         command("run", _run_notebooks, "run notebooks and save their figures, tables and verdicts")
     )
     summary = "run one method on whole files, keeping their rate and length"
-    _apply.add_arguments(command("apply", _files.main, summary))
+    _apply.add_arguments(command("apply", _apply.main, summary))
     listing = command("list", _list, "show the notebooks, their figures and their parameters")
     listing.add_argument("names", nargs="*", metavar="NAME", help=_NAMES)
     command("fetch", _fetch, "download the real recordings into TFPAPER_DATA")
