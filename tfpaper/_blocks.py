@@ -3,11 +3,14 @@
 import math
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 Progress = Callable[[float], object]
+
+_FADE_HOPS = 4  # how far a cross-fade reaches to each side of a cut
 
 
 def blocks(length: int, size: int, margin: int, hop: int) -> Iterator[tuple[slice, np.ndarray]]:
@@ -28,7 +31,7 @@ def blocks(length: int, size: int, margin: int, hop: int) -> Iterator[tuple[slic
     # With shares much shorter than the margins, most of the work would be thrown away.
     n_blocks = math.ceil(length / max(size, 4 * margin))
     borders = [length * index // n_blocks for index in range(n_blocks + 1)]
-    half_fade = min(4 * hop, margin)
+    half_fade = min(_FADE_HOPS * hop, margin)
 
     for start, stop in pairwise(borders):
         first = max(start - half_fade - margin, 0)
@@ -43,6 +46,25 @@ def blocks(length: int, size: int, margin: int, hop: int) -> Iterator[tuple[slic
             tail = np.arange(stop - half_fade, last)
             weights[-len(tail) :] = np.interp(tail, [stop - half_fade, stop + half_fade], [1, 0])
         yield slice(first, last), weights
+
+
+@dataclass(frozen=True)
+class BlockLayout:
+    """Where a solver lets a long signal be cut: the arguments of `blocks`, in samples."""
+
+    size: int
+    margin: int
+    hop: int
+
+    @property
+    def longest(self) -> int:
+        """The most samples in a block, with its margins, its fades and its start on a hop."""
+        return self.size + 2 * (self.margin + _FADE_HOPS * self.hop) + self.hop
+
+    def split(self, length: int) -> list[tuple[slice, np.ndarray]]:
+        """What `blocks` yields, except that a signal no longer than a block is not cut again."""
+        size = length if length <= self.longest else self.size
+        return list(blocks(length, size, self.margin, self.hop))
 
 
 class Tally:

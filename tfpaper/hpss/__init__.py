@@ -11,7 +11,12 @@ that it lowers. Equation and section numbers are those of the Japanese paper.
 
 from tfpaper.hpss._decompose import decompose
 from tfpaper.hpss._entry import Separation, separate
+from tfpaper.hpss._minimize import minimize
 from tfpaper.hpss._objective import objective
-from tfpaper.hpss._recursion import Solution, minimize
+from tfpaper.hpss._recursion import Solution
 
 __all__ = ["Separation", "Solution", "decompose", "minimize", "objective", "separate"]
+
+# A pickle names a class by its module. This one stays, however the private files move.
+Separation.__module__ = __name__
+Solution.__module__ = __name__

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from tfpaper import _checks
 from tfpaper._threads import thread_map
 from tfpaper.hpss._median import median_filters
+from tfpaper.hpss._minimize import minimize
 from tfpaper.hpss._options import pair, schedule
-from tfpaper.hpss._recursion import minimize
 
 METHODS = ("smooth", "median", "l1", "lp")
 _NORMS = {"smooth": 2, "l1": 1, "lp": 0.5}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 
 from tfpaper import _checks
-from tfpaper._blocks import Progress, Tally, blocks
+from tfpaper._blocks import BlockLayout, Progress, Tally, blocks
 from tfpaper._threads import thread_map
 from tfpaper.hpss._decompose import METHODS, Splitter
 from tfpaper.transforms import STFT
@@ -246,15 +246,6 @@ def separate(
 
     thread_map(separate_channel, np.ndindex(y.shape[:-1]))
     return Separation(harmonic=harmonic, percussive=percussive)
-
-
-@dataclass(frozen=True)
-class BlockLayout:
-    """Where a long signal may be cut: the arguments of `tfpaper._blocks.blocks`, in samples."""
-
-    size: int
-    margin: int
-    hop: int
 
 
 def block_layout(sr: float, **options: Any) -> BlockLayout:

@@ -1,6 +1,7 @@
 """The cost J that HPSS(N′, K′) lowers: two measures of roughness and a divergence."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -144,7 +145,7 @@ class _Roughness:
         """The cost of the pairs that join a bin of `A` to a zero before its first row."""
         near_edge = A[:reach].astype(np.float64)
         zeros_in_reach = reach - np.arange(len(near_edge))
-        return zeros_in_reach @ self._penalty(near_edge).sum(axis=1)
+        return float(zeros_in_reach @ self._penalty(near_edge).sum(axis=1))
 
     def _penalty(self, differences: np.ndarray) -> np.ndarray:
         if self.norm == 2:
@@ -156,12 +157,13 @@ class _Roughness:
 
 def _divergence(H: np.ndarray, P: np.ndarray, Y: np.ndarray, norm: float) -> float:
     """(3), between ``Y^norm`` and ``H^norm + P^norm``."""
+    # NumPy documents and accepts "contig", but not every version of its type stubs has it.
+    operand_flags: Any = [["readonly", "contig"]] * 3
     # nditer hands out matching chunks of the three arrays, converted to double precision.
     chunks = np.nditer(
         [H, P, Y],
         flags=["external_loop", "buffered"],
-        # NumPy's type stubs lack "contig", which it documents and accepts.
-        op_flags=[["readonly", "contig"]] * 3,  # type: ignore[list-item]
+        op_flags=operand_flags,
         op_dtypes=["float64"] * 3,
         buffersize=_CHUNK,
     )

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from tfpaper import _checks
 
+EDGES = ("inside", "zero")
+
 Value = TypeVar("Value")
 
 
@@ -39,4 +41,4 @@ def schedule(mu: Any, n_iter: int) -> np.ndarray:
 
 def has_zero_edges(edges: str) -> bool:
     """Whether the `edges` option asks for zeros around the spectrogram."""
-    return _checks.choice("edges", edges, ("inside", "zero")) == "zero"
+    return _checks.choice("edges", edges, EDGES) == "zero"

@@ -10,7 +10,13 @@ turn a fit into spectra and waveforms. `separate` needs no starting pitches and 
 
 from tfpaper.periodic._domain import Gabor
 from tfpaper.periodic._entry import Separation, separate
+from tfpaper.periodic._fit import fit
 from tfpaper.periodic._model import model, synthesize
-from tfpaper.periodic._recursion import Fit, fit
+from tfpaper.periodic._recursion import Fit
 
 __all__ = ["Fit", "Gabor", "Separation", "fit", "model", "separate", "synthesize"]
+
+# A pickle names a class by its module. This one stays, however the private files move.
+Fit.__module__ = __name__
+Gabor.__module__ = __name__
+Separation.__module__ = __name__
