@@ -8,6 +8,7 @@ the signal's frames times that octave's filters. The adjoint takes the same step
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -127,6 +128,18 @@ class CQT:
             f"CQT(sr={self.sr}, hop_length={self.hop_length}, fmin={float(self.frequencies[0])}, "
             f"n_bins={self.n_bins}, bins_per_octave={self.bins_per_octave})"
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What a pickle holds: all but the filters, whose layout differs between releases."""
+        return {name: value for name, value in vars(self).items() if name != "_octaves"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Build the filters anew, even if an earlier release's pickle holds its own."""
+        arguments = {
+            name: state[name] for name in ("sr", "hop_length", "n_bins", "bins_per_octave")
+        }
+        rebuilt = CQT(fmin=state["frequencies"][0], **arguments)
+        vars(self).update(state, _octaves=rebuilt._octaves)
 
     def forward(self, y: ArrayLike) -> np.ndarray:
         """Compute the complex constant-Q transform of a signal.

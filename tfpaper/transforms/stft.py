@@ -107,7 +107,6 @@ class STFT:
                 f"use a hop of at most {win_length // 2}"
             )
         self.norm_squared = float(self.n_fft * cover.max())
-        self._least_cover = cover.min()
 
     def __repr__(self) -> str:
         """The call that makes this transform. A window with no name is written out in full."""
@@ -226,6 +225,12 @@ class STFT:
         time_first = self._time_first(X)
         framing = self._framing_for(time_first, length)
         return _each_channel(framing.inverse, time_first, ndim=2)
+
+    @property
+    def _least_cover(self) -> float:
+        """The least sum of squared windows over a sample, far from a signal's ends."""
+        # It is not stored, since a transform from an early release's pickle would lack it.
+        return _steady_cover(self.window, self.hop_length).min()
 
     def _time_first(self, X: ArrayLike) -> np.ndarray:
         """Checked coefficients as a complex ``(..., time, frequency)``, which `Framing` takes."""
