@@ -3,6 +3,7 @@
 import ast
 import builtins
 import re
+from urllib.parse import unquote
 
 import nbformat
 import papermill
@@ -22,8 +23,10 @@ from tfpaper.companion.notebook._lesson import AGREE, DIFFER
 from tfpaper.companion.notebook._names import names
 
 EVERY_NOTEBOOK = ["index", "primer", *PAPERS]
-OPENING = ["Parameters and setup", "Try it", "The method", "Your version", "The input"]
-CLOSING = ["What we found", "Exercises", "Appendix: beyond the paper"]
+OPENING = ["Parameters and setup", "Try it", "The method", "Your version", "Exercises", "The input"]
+AUDIT = "Appendix: how the verdicts were reached"
+APPENDICES = [AUDIT, "Appendix: beyond the paper"]
+CLOSING = ["What we found", "Compare a method of your own", *APPENDICES]
 # Readers give these names to variables of their own, without a thought for ours.
 HABITS = {"stft", "audio", "mix", "fig", "axes", "data", "signal", "hop", "n_fft", "hop_length"}
 HABITS |= {"window", "spec", "mag", "result", "scores"}
@@ -44,6 +47,10 @@ def sections(name):
     return found
 
 
+def is_shown_as_published(entry):
+    return bool(entry.get("paper") or entry.get("published"))
+
+
 def borrowed(sources):
     """The names that these cells read before any of them has set them."""
     cells = names("\n".join(sources))
@@ -53,9 +60,40 @@ def borrowed(sources):
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_notebook_is_laid_out_as_a_lesson(name):
     found = sections(name)
-    assert list(found)[:5] == OPENING
-    assert list(found)[-3:] == CLOSING
+    assert list(found)[: len(OPENING)] == OPENING
+    assert list(found)[-len(CLOSING) :] == CLOSING
     assert "companion.sound_choice(" in "".join(found["Try it"])
+    assert "chosen_sound.label" in "".join(found["Your version"])
+    assert [title for title in found if "run.judge(" in "".join(found[title])] == [AUDIT]
+    assert f"edition={paper(name)['edition']}" in "".join(found["Parameters and setup"])
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_appendices_and_the_drawing_code_are_stored_folded(name):
+    cells = read(name).cells
+    folded = [cell.source for cell in cells if cell.metadata.get("jp-MarkdownHeadingCollapsed")]
+    assert folded == [f"## {title}" for title in APPENDICES]
+    for cell in cells:
+        tagged = "hide-input" in cell.metadata.get("tags", [])
+        assert tagged == cell.metadata.get("jupyter", {}).get("source_hidden", False)
+        # JupyterLab shows the first line of a folded cell, so that line says what the cell does.
+        assert not tagged or cell.source.startswith("# "), cell.source
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_each_verdict_stands_beside_a_published_figure_or_table(name):
+    about = paper(name)
+    shown = [entry for entry in about["exhibits"].values() if is_shown_as_published(entry)]
+    beside = {key for entry in shown for key in entry.get("claims", [])}
+    assert beside == {key for key, rule in about["claims"].items() if not rule.get("check")}
+    assert "<Readings>" not in notebook_path(name).read_text("utf-8")  # a preview's own plot
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_words_that_go_with_any_run_do_not_describe_the_published_one(name):
+    words = [rule.get("under", "") for rule in paper(name)["claims"].values()]
+    words += [entry.get("caption", "") for entry in paper(name)["exhibits"].values()]
+    assert [text for text in words if "published run" in text] == []
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -64,7 +102,7 @@ def test_a_section_needs_only_the_setup_and_the_input(name):
     setup = found["Parameters and setup"]
     assert borrowed(setup + found["Try it"] + found["The method"] + found["Your version"]) == set()
     assert borrowed(setup + found["Try it"]) == set()
-    for title in list(found)[len(OPENING) : -len(CLOSING)]:
+    for title in list(found)[len(OPENING) : -len(APPENDICES)]:
         assert borrowed(setup + found["The input"] + found[title]) == set(), title
 
 
@@ -102,6 +140,9 @@ def test_links_lead_somewhere(name):
     assert [target for target in targets if not (NOTEBOOKS / target).exists()] == []
     topics = {title.replace(" ", "-") for cell in read("primer").cells for title in headings(cell)}
     assert set(re.findall(r"primer\.ipynb#([\w-]+)", prose)) <= topics
+    # JupyterLab's anchor is the heading with a hyphen for each space.
+    own = {title.replace(" ", "-") for title in re.findall(r"^#+ (.+)", prose, re.MULTILINE)}
+    assert {unquote(anchor) for anchor in re.findall(r"\]\(#([^)]+)\)", prose)} <= own
 
 
 @pytest.mark.parametrize("name", EVERY_NOTEBOOK)
@@ -128,9 +169,10 @@ def test_papermill_sees_every_parameter_and_the_notebook_uses_it(name):
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_a_preview_shows_each_of_the_papers_figures_at_full_size_too(name):
+def test_a_preview_shows_each_of_the_papers_figures_and_tables_at_full_size_too(name):
     stored = notebook_path(name).read_text("utf-8")
-    figures = re.findall(r"<Figure (\w+)>", stored)
-    numbered = [figure for figure in figures if paper(name)["exhibits"][figure].get("paper")]
-    assert numbered
-    assert re.findall(r"<Published figure (\w+)>", stored) == numbered
+    entries = paper(name)["exhibits"]
+    made = re.findall(r"<(?:Figure|Table) (\w+)", stored)
+    wanted = [item for item in made if is_shown_as_published(entries.get(item, {}))]
+    assert wanted
+    assert re.findall(r"<Published (?:figure|table) (\w+)>", stored) == wanted

@@ -13,6 +13,7 @@ from tfpaper.companion._catalog import PAPERS, declare, paper
 from tfpaper.companion._parameters import EXECUTION, resolve
 from tfpaper.companion.results import _claims, _expected, _store
 from tfpaper.companion.results._compare import compare
+from tfpaper.datasets import _registry
 
 SCRIPTS = NOTEBOOKS.with_name("scripts")
 CLAIMS = [(name, key) for name in PAPERS for key in paper(name)["claims"]]
@@ -48,11 +49,44 @@ def test_the_quick_numbers_have_not_moved_since_it_was_published(name):
     entries = paper(name)["exhibits"]
     entries |= {f"claim_{key}": rule for key, rule in paper(name)["claims"].items()}
     for item in results["figures"] + results["tables"]:
-        item["rtol"] = entries[item["name"]].get("rtol", 0.002)
-        item["atol"] = entries[item["name"]].get("atol", 1e-9)
+        entry = entries.get(item["name"], item)  # a notebook may give the tolerances itself
+        item["rtol"] = entry.get("rtol", 0.002)
+        item["atol"] = entry.get("atol", 1e-9)
     then = _expected.read(PUBLISHED / name / "preview.json")
     now = _expected.read(NOTEBOOKS / "expected" / f"{name}.json")
     assert list(_expected.moved(then, now, results)) == [], out_of_date(name)
+
+
+def departures(inputs, rows):
+    """The recordings in which a run and these rows of the registry differ.
+
+    A notebook takes the first few of a folder's rows, so a row that is put in ahead of those that
+    it used counts too. Talkers are taken by sex, and the rooms for tuning not at all.
+    """
+    hashes = {row["name"]: row["sha256"] for row in rows}
+    found = [clip["name"] for clip in inputs if hashes.get(clip["name"]) != clip["sha256"]]
+    used = {clip["name"] for clip in inputs}
+    kinds = {}
+    for row in rows:
+        note = row["note"] if row["note"] in ("female", "male", "mix", "stem") else ""
+        if "tuning" not in row["note"]:
+            kinds.setdefault((row["name"].partition("/")[0], note), []).append(row["name"])
+    for names in kinds.values():
+        found += [name for name in names[: len(used.intersection(names))] if name not in used]
+    return found
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_published_run_used_the_recordings_of_the_registry(name):
+    inputs = _store.read_results(PUBLISHED / name)["inputs"]
+    rows = _registry.entries("recordings")
+    assert departures(inputs, rows) == [], out_of_date(name)
+
+    first = next(row for row in rows if row["name"] == inputs[0]["name"])
+    others = [row for row in rows if row is not first]
+    assert departures(inputs, others)
+    assert departures(inputs, [first | {"sha256": "0"}, *others])
+    assert departures(inputs, [first | {"name": f"{first['name']}.new"}, *rows])
 
 
 @pytest.mark.parametrize(("name", "key"), CLAIMS)
