@@ -11,6 +11,7 @@ import shutil
 from pathlib import Path
 from urllib.parse import unquote
 
+from docutils import nodes
 from sphinx.util import logging
 
 import tfpaper
@@ -46,6 +47,8 @@ templates_path = [str(HERE / "templates")]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # show the stored outputs
+nb_code_prompt_show = "Show the code"  # of a cell that is tagged hide-input
+nb_code_prompt_hide = "Hide the code"
 nb_mime_priority_overrides = [
     # Sliders need a running kernel. The notebooks store a still picture beside them.
     ("html", "application/vnd.jupyter.widget-view+json", None),
@@ -70,7 +73,8 @@ html_css_files = ["manual.css"]
 html_show_copyright = False
 html_copy_source = False
 
-LINK_TO_A_HEADING = re.compile(r"(\]\([\w./-]*#)([^)\s]+)\)")
+# In Markdown, or in the HTML of an output, whose quotes a notebook's JSON escapes.
+LINK_TO_A_HEADING = re.compile(r'(\]\([\w./-]*#|<a href=\\"#)([^)\s\\]+)')
 
 
 def add_navigation(app, docname, source):
@@ -84,10 +88,21 @@ def respell_anchors(app, docname, source):
 
     def respell(match):
         anchor = re.sub(r"[^\w-]", "", unquote(match[2]).lower())
-        return f"{match[1]}{anchor})"
+        return f"{match[1]}{anchor}"
 
     if docname.startswith("notebooks/"):
         source[0] = LINK_TO_A_HEADING.sub(respell, source[0])
+
+
+def fold_appendices(app, doctree, docname):
+    """Fold a notebook's appendices, as JupyterLab does. A browser unfolds one to follow a link."""
+    if not docname.startswith("notebooks/"):
+        return
+    for section in doctree.findall(nodes.section):
+        if section[0].astext().startswith("Appendix"):
+            opening = "<details><summary>Show this appendix</summary>"
+            section.insert(1, nodes.raw("", opening, format="html"))
+            section.append(nodes.raw("", "</details>", format="html"))
 
 
 def check_the_reference(app, environment):
@@ -112,5 +127,6 @@ def add_front_page(app, error):
 def setup(app):
     app.connect("source-read", add_navigation)
     app.connect("source-read", respell_anchors)
+    app.connect("doctree-resolved", fold_appendices)
     app.connect("env-check-consistency", check_the_reference)
     app.connect("build-finished", add_front_page)
