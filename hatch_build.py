@@ -1,34 +1,44 @@
-"""Add to the wheel the published pictures that a preview shows beside its own.
+"""Find the notebooks and the published results that the wheel carries.
 
-These are the figures that redraw one of a paper's. The rest of the published run is too large to
-ship. The sdist gets the same pictures, so that a wheel can be built from it.
+A notebook shows its paper's published run beside its own, so the wheel needs those numbers and
+pictures. The rest of that run is too large to ship. The sdist gets the same files, so that a wheel
+can be built from it.
 """
 
 import tomllib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 
-class PublishedFigures(BuildHookInterface):
+class NotebooksAndResults(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable":  # it reads them from the checkout
             return
-        root = Path(self.root)
-        published = root / "figures" / "paper"
-        destination = "tfpaper/_data/published" if self.target_name == "wheel" else "figures/paper"
-        for picture in _pictures(root / "notebooks" / "papers"):
-            # A paper's table has an entry too, but no picture.
-            if (published / picture).is_file():
-                build_data["force_include"][str(published / picture)] = f"{destination}/{picture}"
+        notebooks = Path(self.root, "notebooks")
+        published = Path(self.root, "figures", "paper")
+        included = build_data["force_include"]
+        is_wheel = self.target_name == "wheel"
+
+        if is_wheel:
+            for path in notebooks.glob("*.ipynb"):
+                included[str(path)] = f"tfpaper/_notebooks/{path.name}"
+
+        destination = "tfpaper/_data/published" if is_wheel else "figures/paper"
+        for data_file in notebooks.glob("papers/*.toml"):
+            paper = data_file.stem
+            for pattern in _wanted(data_file):
+                # Nothing matches for a paper that is not published yet, or for a table's picture.
+                for path in published.glob(f"{paper}/{pattern}"):
+                    included[str(path)] = f"{destination}/{paper}/{path.name}"
 
 
-def _pictures(data_files: Path) -> Iterator[str]:
-    """``NAME/FIGURE.png``, for each entry that has a number in its paper."""
-    for path in sorted(data_files.glob("*.toml")):
-        entries = tomllib.loads(path.read_text("utf-8"))["exhibits"]
-        for name, entry in entries.items():
-            if entry.get("paper"):
-                yield f"{path.stem}/{name}.png"
+def _wanted(data_file: Path) -> list[str]:
+    """Patterns for the files of a paper's published run that its notebook reads."""
+    patterns = ["results.json", "*.csv", "claim_*_readings.png"]
+    exhibits = tomllib.loads(data_file.read_text("utf-8")).get("exhibits", {})
+    for name, entry in exhibits.items():
+        if entry.get("paper") or entry.get("published"):
+            patterns.append(f"{name}.png")
+    return patterns

@@ -2,12 +2,17 @@
 
 import ast
 import re
+import shutil
 import sys
+import tarfile
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
 import yaml
+from hatchling.builders.sdist import SdistBuilder
+from hatchling.builders.wheel import WheelBuilder
 
 import tfpaper
 from tfpaper.companion._catalog import PAPERS
@@ -55,13 +60,58 @@ def test_every_import_is_declared():
     assert names - declared == {"tfpaper", "distributed"}
 
 
-def test_the_citation_and_the_wheel_cover_every_paper():
+def test_the_citation_covers_every_paper():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == tfpaper.__version__
-    shipped = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
     for name in PAPERS:
         assert any(f"`{name}` notebook" in paper["notes"] for paper in citation["references"])
-        assert f"notebooks/{name}.ipynb" in shipped
+
+
+def build(builder, root):
+    (archive,) = builder(str(root)).build(directory=str(root / "dist"), versions=["standard"])
+    return archive
+
+
+def files_in_the_wheel(root):
+    with zipfile.ZipFile(build(WheelBuilder, root)) as wheel:
+        return set(wheel.namelist())
+
+
+def test_the_build_finds_the_notebooks_and_what_they_show(tmp_path):
+    """On a toy tree with two papers: `old` is published, and `new` is not yet."""
+    root = tmp_path / "checkout"
+    results = ["results.json", "a.csv", "claim_a_readings.png", "fig1.png", "shown.png"]
+    notebooks = ["index.ipynb", "old.ipynb", "new.ipynb", "papers/old.toml", "papers/new.toml"]
+    for name in [
+        *(f"figures/paper/old/{name}" for name in [*results, "fig1.pdf", "other.png", "a.wav"]),
+        *(f"notebooks/{name}" for name in notebooks),
+        *("data/bundled/index.csv", "data/registry.csv", "docs/usage.md", "tfpaper/__init__.py"),
+    ]:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).touch()
+    for name in "pyproject.toml", "hatch_build.py", "README.md", "LICENSE", "tfpaper/__init__.py":
+        shutil.copy(ROOT / name, root / name)
+    exhibits = """
+        [exhibits]
+        fig1.paper = "Fig. 1"
+        table1.paper = "Table 1"
+        shown.published = true
+        other.published = false
+    """
+    for paper in "old", "new":
+        (root / f"notebooks/papers/{paper}.toml").write_text(exhibits)
+
+    shipped = files_in_the_wheel(root)
+    assert {name for name in shipped if "/published/" in name or "/_notebooks/" in name} == {
+        *(f"tfpaper/_data/published/old/{name}" for name in results),
+        *(f"tfpaper/_notebooks/{name}" for name in notebooks),
+    }
+
+    sdist = build(SdistBuilder, root)
+    with tarfile.open(sdist) as archive:
+        assert len(archive.getnames()) == len(set(archive.getnames()))
+    shutil.unpack_archive(sdist, tmp_path)
+    assert files_in_the_wheel(tmp_path / f"tfpaper-{tfpaper.__version__}") == shipped
 
 
 @pytest.mark.parametrize(
