@@ -33,6 +33,7 @@ dependencies:
   - soxr-python>=0.5
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - urllib3>=1.26
   - distributed>=2024.8
   - pip
   - pip:

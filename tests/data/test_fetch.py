@@ -1,9 +1,11 @@
 import hashlib
+import itertools
 import os
 import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 import requests
@@ -18,14 +20,17 @@ NAMES = ["piano/a.flac", "strings/b.flac"]
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
-        fault = self.server.faults.get(self.path)
-        self.send_response(404 if fault == "absent" else 200)
-        self.send_header("Content-Length", str(len(CONTENT)))
+        fault = next(self.server.faults, None) if self.path == f"/{NAMES[1]}" else None
+        if fault == "dropped":
+            return
+        self.send_response({"absent": 404, "busy": 503}.get(fault, 200))
+        if fault != "cut with no length":
+            self.send_header("Content-Length", str(len(CONTENT)))
         self.end_headers()
         self.wfile.write(CONTENT[:5000])
         if self.server.barrier:
             self.server.barrier.wait(60)
-        if fault not in ("cut", "absent"):
+        if fault in (None, "altered"):
             self.wfile.write(CONTENT[5000:][:: -1 if fault == "altered" else 1])
 
     def log_message(self, *args):
@@ -43,7 +48,9 @@ def server(tmp_path, monkeypatch, folder):
     """A loopback server, and a registry that points at it."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.asked = []
-    server.faults = {}
+    server.faults = iter([])  # of each answer for the second file
+    server.pauses = []
+    monkeypatch.setattr(_registry, "time", SimpleNamespace(sleep=server.pauses.append))
     server.barrier = None
     digest = hashlib.sha256(CONTENT).hexdigest()
     port = server.server_port
@@ -82,15 +89,30 @@ def test_a_recording_is_fetched_on_demand_and_mended(server, folder):
     assert server.asked == ["/piano/a.flac"] * 2
 
 
+@pytest.mark.parametrize("fault", ["busy", "dropped", "cut", "cut with no length"])
+def test_a_fault_that_passes_is_outlasted(server, folder, fault):
+    server.faults = iter([fault, fault])
+    datasets.fetch(progress=False)
+    assert files(folder) == dict.fromkeys(NAMES, CONTENT)
+    assert server.pauses == [1, 2]
+
+
 @pytest.mark.parametrize(
-    ("fault", "cause"),
-    [("cut", "cut off|wrong hash"), ("altered", "wrong hash"), ("absent", "404")],
+    ("fault", "cause", "n_tries"),
+    [
+        ("cut", "cut off|wrong hash", 4),
+        ("dropped", "cut off", 4),
+        ("altered", "wrong hash", 4),
+        ("busy", "503", 4),
+        ("absent", "404", 1),
+    ],
 )
-def test_a_bad_download_is_not_kept(server, folder, fault, cause):
-    server.faults["/strings/b.flac"] = fault
+def test_a_bad_download_is_not_kept(server, folder, fault, cause, n_tries):
+    server.faults = itertools.repeat(fault)
     with pytest.raises(OSError, match=cause):
         datasets.fetch(progress=False)
     assert files(folder) == {NAMES[0]: CONTENT}
+    assert server.asked.count(f"/{NAMES[1]}") == n_tries
 
 
 def test_without_a_network_the_error_names_the_bundled_data(server, folder):
@@ -99,6 +121,7 @@ def test_without_a_network_the_error_names_the_bundled_data(server, folder):
     with pytest.raises(OSError, match=r"no network.*--data bundled"):
         datasets.piano("recordings")
     assert files(folder) == {}
+    assert server.pauses == []
 
 
 def test_a_network_that_swallows_requests_is_soon_given_up_on(server, folder, monkeypatch):

@@ -3,6 +3,7 @@
 import csv
 import os
 import sys
+import time
 from pathlib import Path
 
 from tfpaper import _checks, _paths
@@ -16,9 +17,15 @@ TABLES = {
 }
 _CONNECT_SECONDS = 4  # short, so that a notebook with no network soon says so
 _STALL_SECONDS = 30  # without a byte, once the server has been reached
+_PAUSES = (1, 2, 4)  # seconds before each further try, after a fault that may pass
+_BUSY = (408, 429, 500, 502, 503, 504)  # the HTTP statuses of such a fault
 
 # A row of a table: "name", "credit", "licence", "note", and for a recording "url" and "sha256".
 Entry = dict[str, str]
+
+
+class _WrongHash(OSError):
+    """A download ended, but gave another file."""
 
 
 def fetch(progress: bool = True) -> Path:
@@ -27,7 +34,8 @@ def fetch(progress: bool = True) -> Path:
     Each function of `tfpaper.datasets` downloads what it needs by itself, so this is only needed
     before going offline. The recordings go into the folder that the environment variable
     ``TFPAPER_DATA`` names, or else into your cache folder. Each is checked by its SHA-256 hash,
-    and nothing is written if all match. Several processes may fetch at once.
+    and nothing is written if all match. A download is tried up to four times if the server is busy
+    or the file arrives damaged. Several processes may fetch at once.
 
     Parameters
     ----------
@@ -97,18 +105,9 @@ def _is_there(entry: Entry) -> bool:
 
 def _download(entry: Entry) -> None:
     """Fetch one recording, or raise an OSError that says why not and what to do."""
-    import pooch
-
     path = _folder() / entry["name"]
-    download = pooch.HTTPDownloader(timeout=(_CONNECT_SECONDS, _STALL_SECONDS))
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # Each process downloads under a name of its own and then renames, so no lock is needed.
-        with replacing(path) as partial:
-            with partial.open("wb") as file:
-                download(entry["url"], file, None)
-            if file_hash(partial) != entry["sha256"]:
-                raise ValueError("what arrived has the wrong hash, and was not kept")
+        _download_with_retries(entry, path)
     except (OSError, ValueError) as error:
         state = "damaged" if path.exists() else "missing"
         raise OSError(
@@ -119,13 +118,56 @@ def _download(entry: Entry) -> None:
         ) from None
 
 
+def _download_with_retries(entry: Entry, path: Path) -> None:
+    # pooch's own retries would also wait for a file that is gone, and for an absent network.
+    for pause in _PAUSES:
+        try:
+            _download_once(entry, path)
+            return
+        except OSError as error:
+            if not _may_pass(error):
+                raise
+        time.sleep(pause)
+    _download_once(entry, path)
+
+
+def _download_once(entry: Entry, path: Path) -> None:
+    import pooch
+
+    download = pooch.HTTPDownloader(timeout=(_CONNECT_SECONDS, _STALL_SECONDS))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Each process downloads under a name of its own and then renames, so no lock is needed.
+    with replacing(path) as partial:
+        with partial.open("wb") as file:
+            download(entry["url"], file, None)
+        if file_hash(partial) != entry["sha256"]:
+            raise _WrongHash("what arrived has the wrong hash, and was not kept")
+
+
+def _may_pass(error: Exception) -> bool:
+    """Whether the server was reached, and another try may go better."""
+    from requests import exceptions
+
+    if isinstance(error, exceptions.HTTPError) and error.response is not None:
+        return error.response.status_code in _BUSY
+    # Where the server states no length, only the hash shows a cut.
+    return _was_cut(error) or isinstance(error, _WrongHash)
+
+
+def _was_cut(error: Exception) -> bool:
+    """Whether the connection was made and then broke, before the answer or in the middle of it."""
+    from urllib3.exceptions import ProtocolError
+
+    return any(isinstance(cause, ProtocolError) for cause in error.args)
+
+
 def _cause(error: Exception) -> str:
     """Why a download failed, in plain words."""
     from requests import exceptions
 
     if isinstance(error, exceptions.HTTPError) and error.response is not None:
         return f"the server answered {error.response.status_code} {error.response.reason}"
-    if isinstance(error, exceptions.ChunkedEncodingError):
+    if _was_cut(error):
         return "the download was cut off, and was not kept"
     if isinstance(error, exceptions.SSLError):
         return "the secure connection failed, perhaps at a proxy"
