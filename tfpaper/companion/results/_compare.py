@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tfpaper.companion.results import _claims, _numbers
-from tfpaper.companion.results._store import RESULTS, Results, Saved, items, runs
+from tfpaper.companion.results._store import RESULTS, Results, Saved, every_run, items
 
 
 @dataclass
@@ -20,33 +20,41 @@ class _Findings:
 def compare(a: Path, b: Path) -> tuple[bool, str]:
     """Judge the runs under `b` by the tolerances of those under `a`: the outcome and a report.
 
-    Each path is a ``results.json``, its folder, or a folder of such folders. Naming one notebook's
-    run on either side compares that notebook alone.
+    Each path is a ``results.json``, its folder, or a folder of such folders, all of which are
+    compared. Naming one notebook's run on either side compares that notebook alone.
     """
     a = a.parent if a.name == RESULTS else a
     b = b.parent if b.name == RESULTS else b
-    first = runs(a)
-    second = runs(b)
-    names = list(first | second)
-    if _is_selection(a, first) or _is_selection(b, second):
-        names = [name for name in first if name in second]
-    if not names:
-        raise ValueError(f"{a} holds {', '.join(first)}, but {b} holds {', '.join(second)}")
+    first = every_run(a)
+    second = every_run(b)
+    selection = _is_selection(a, first) or _is_selection(b, second)
+    pairs = _pairs(first, second)
+    if selection and not pairs:
+        raise ValueError(f"{a} holds {_contents(first)}, but {b} holds {_contents(second)}")
 
     same = True
     lines = []
-    for name in names:
-        if name not in first or name not in second:
-            same = False
-            lines.append(f"{name}: DIFFERENT, only in {a if name in first else b}")
-            continue
+    names = [old.name for old, _ in pairs]
+    for old, new in pairs:
         try:
-            findings = _compare_runs(first[name], second[name])
+            findings = _compare_runs(old, new)
         except (KeyError, TypeError) as error:
-            raise ValueError(f"a {RESULTS} of {name} is damaged at {error}") from None
+            raise ValueError(f"a {RESULTS} of {old.name} is damaged at {error}") from None
         same = same and not findings.failures
-        lines.append(f"{name}: {'DIFFERENT' if findings.failures else 'same'}")
+        title = old.name
+        if names.count(old.name) > 1:
+            title += f" ({old.folder.name} in A, {new.folder.name} in B)"
+        lines.append(f"{title}: {'DIFFERENT' if findings.failures else 'same'}")
         lines += [f"  {line}" for line in findings.failures + findings.notes]
+
+    paired = {run.folder for pair in pairs for run in pair}
+    for root, runs in ((a, first), (b, second)):
+        for run in (run for run in runs if run.folder not in paired):
+            if not selection:
+                same = False
+                lines.append(f"{run.folder.name}: DIFFERENT, only in {root}")
+            elif run.name in names or run.results.get("only"):
+                lines.append(f"{run.folder.name}: not compared, only in {root}")
     lines.append(
         f"Each value may move by atol + rtol × its size, as A's {RESULTS} gives them. Sounds are "
         "compared by level, and timings not at all."
@@ -54,9 +62,38 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
     return same, "\n".join(lines)
 
 
-def _is_selection(path: Path, found: dict[str, Saved]) -> bool:
+def _is_selection(path: Path, runs: list[Saved]) -> bool:
     """Whether a path holds just one notebook's run, or just runs made with ``--only``."""
-    return (path / RESULTS).is_file() or all(run.results.get("only") for run in found.values())
+    return (path / RESULTS).is_file() or all(run.results.get("only") for run in runs)
+
+
+def _contents(runs: list[Saved]) -> str:
+    return ", ".join("-".join([run.name, *run.results.get("only", [])]) for run in runs)
+
+
+def _pairs(first: list[Saved], second: list[Saved]) -> list[tuple[Saved, Saved]]:
+    """The runs to compare, such that none that has a counterpart is left out."""
+    return [
+        (old, new)
+        for old in first
+        for new in second
+        if new in _counterparts(old, second) or old in _counterparts(new, first)
+    ]
+
+
+def _counterparts(run: Saved, others: list[Saved]) -> list[Saved]:
+    """The run in the folder of the same name, or else the notebook's usual run, or else any."""
+    candidates = [other for other in others if other.name == run.name and _overlap(run, other)]
+    for folder in (run.folder.name, run.name):
+        if named := [other for other in candidates if other.folder.name == folder]:
+            return named
+    return candidates
+
+
+def _overlap(one: Saved, other: Saved) -> bool:
+    """Whether two runs of a notebook were asked for anything in common."""
+    parts = [set(run.results.get("only", [])) for run in (one, other)]
+    return not all(parts) or bool(parts[0] & parts[1])
 
 
 def _compare_runs(old: Saved, new: Saved) -> _Findings:

@@ -69,6 +69,10 @@ def digest(folder: Path, item: Mapping[str, Any]) -> Digest:
             result[column] = [cell_text(cell) for cell in series]
             continue
         values = series.to_numpy(float)
+        # JSON has no infinity, so below it is kept as a missing value would be.
+        rows = np.flatnonzero(np.isinf(values))
+        if len(rows):
+            result[f"{column} | infinities"] = [f"{values[row]:+} in row {row}" for row in rows]
         if is_figure:
             # A series that is shorter than the longest of its figure ends in empty cells.
             drawn = np.flatnonzero(np.isfinite(values))

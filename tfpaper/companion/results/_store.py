@@ -31,6 +31,11 @@ class Saved:
     folder: Path
     results: Results
 
+    @property
+    def name(self) -> str:
+        """The name of its paper."""
+        return self.results["notebook"]
+
 
 def write_results(folder: Path, results: Results) -> None:
     """Write a folder's ``results.json``."""
@@ -58,21 +63,24 @@ def read_results(folder: Path) -> Results:
     return results
 
 
-def runs(root: Path) -> dict[str, Saved]:
-    """Each notebook's run in or just below `root`."""
+def every_run(root: Path) -> list[Saved]:
+    """The run in `root`, or else those just below it."""
     if (root / RESULTS).is_file():
         folders = [root]
     else:
         folders = sorted(path.parent for path in root.glob(f"[!.]*/{RESULTS}"))
     if not folders:
         raise ValueError(f"there is no {RESULTS} in {root} or its subfolders")
+    return [Saved(folder, read_results(folder)) for folder in folders]
+
+
+def runs(root: Path) -> dict[str, Saved]:
+    """One run of each notebook, in or just below `root`."""
     found: dict[str, Saved] = {}
-    for folder in folders:
-        results = read_results(folder)
-        name = results["notebook"]
+    for run in every_run(root):
         # The folder that bears the notebook's name wins over any run that was set aside.
-        if name not in found or found[name].folder.name != name:
-            found[name] = Saved(folder, results)
+        if run.name not in found or found[run.name].folder.name != run.name:
+            found[run.name] = run
     return dict(sorted(found.items()))
 
 
@@ -105,14 +113,33 @@ def is_preview(results: Results) -> bool:
     return bool(preview_note(results["parameters"], results["inputs"]))
 
 
-def destination(name: str, parameters: Mapping[str, Any], only: Iterable[str] = ()) -> Path:
-    """The folder for a run. Only a whole one with its own parameters replaces the published run."""
-    out = expand(parameters["out"] or Path("figures", parameters["profile"]))
-    real = out.resolve()
-    holds_published = real.parts[-2:] == ("figures", "paper") and (out / "README.md").is_file()
-    if holds_published and (only or not as_published(name, parameters)):
-        out = real.parent / "custom"
-    return out / "-".join([name, *only])
+def destination(
+    name: str, parameters: Mapping[str, Any], only: Iterable[str] = (), *, own: str = ""
+) -> Path:
+    """The folder for a run. Only a whole one with its own parameters replaces the published run.
+
+    `own` is the stem of the notebook's file, if that is a user's.
+    """
+    root = _root(parameters)
+    if only or own or (_holds_published(root) and not as_published(name, parameters)):
+        root = unpublished_root(parameters, own=own)
+    return root / "-".join([name, *only])
+
+
+def unpublished_root(parameters: Mapping[str, Any], *, own: str = "") -> Path:
+    """The folder for what must stay out of the published run, with one inside for each `own`."""
+    root = _root(parameters)
+    if _holds_published(root):
+        root = root.resolve().with_name("custom")
+    return root / f"from-{own}" if own else root
+
+
+def _root(parameters: Mapping[str, Any]) -> Path:
+    return expand(parameters["out"] or Path("figures", parameters["profile"]))
+
+
+def _holds_published(root: Path) -> bool:
+    return root.resolve().parts[-2:] == ("figures", "paper") and (root / "README.md").is_file()
 
 
 def prepare(target: Path) -> None:
