@@ -1,7 +1,9 @@
 """Results on disk: publishing them safely, and comparing them."""
 
 import json
+import re
 import shutil
+from base64 import b64encode
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,9 @@ import pandas as pd
 import pytest
 
 from tfpaper import audio, companion
+from tfpaper._paths import PUBLISHED
 from tfpaper.companion.cli import main
-from tfpaper.companion.results import _html, _store
+from tfpaper.companion.results import _html, _markdown, _numbers, _store
 from tfpaper.companion.results._compare import compare
 from tfpaper.companion.results._curves import curves
 
@@ -51,6 +54,79 @@ def test_compare_allows_the_tolerance_and_ignores_clocks(make):
 def test_compare_says_what_differs(make, capsys, change, message):
     assert main(["compare", str(make("a").parent), str(make("b", **change) / "results.json")]) == 1
     assert message in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("changed", ["hpss", "hpss-1", "hpss-fig1", "hpss-fig2"])
+def test_every_run_in_a_folder_is_compared(changed, tmp_path):
+    def save(folder, value):
+        folder.mkdir(parents=True)
+        (folder / "x.csv").write_text(f"x\n{value}\n")
+        table = {"name": "x", "files": ["x.csv"], "timing": False}
+        results = {"notebook": "hpss", "parameters": {}, "versions": {}, "tables": [table]}
+        results |= {key: [] for key in ("inputs", "figures", "audio", "claims")}
+        _store.write_results(folder, results | {"only": re.findall(r"fig\d", folder.name)})
+
+    whole, same, other = (tmp_path / side for side in ("whole", "same", "other"))
+    save(whole / "hpss", 1)
+    for name in {"hpss-fig1", "hpss-fig2", changed}:
+        save(same / name, 1)
+        save(other / name, 2 if name == changed else 1)
+    assert compare(whole, same)[0]
+    assert compare(other, other)[0]
+    for reference in (whole, same):
+        assert not compare(other, reference)[0]
+        agree, report = compare(reference, other)
+        assert not agree
+        assert f"{changed} in B): DIFFERENT" in report
+
+    assert "hpss-fig2: not compared" in compare(same / "hpss-fig1", same)[1]
+    with pytest.raises(ValueError, match=r"holds hpss-fig1, but .* holds hpss-fig2"):
+        compare(same / "hpss-fig1", same / "hpss-fig2")
+
+
+@pytest.mark.parametrize("files", [["x.csv"], ["x.png", "x.csv"]], ids=["table", "figure"])
+@pytest.mark.parametrize("length", [2, 100])
+def test_each_infinity_differs_from_the_other_and_from_nan(files, length, tmp_path):
+    item = {"name": "x", "files": files, "timing": False}
+
+    def digest(last, rest=1.0):
+        _numbers.write_csv(pd.DataFrame({"x": [rest] * length + [last]}), tmp_path / "x.csv")
+        return json.loads(json.dumps(_numbers.digest(tmp_path, item), allow_nan=False))
+
+    for before in ("inf", "-inf", "nan"):
+        for after in ("inf", "-inf", "nan"):
+            moved = _numbers.differences(digest(float(before)), digest(float(after), 1.01), item)
+            assert bool(list(moved)) == (before != after)
+    # Numbers that were stored with a null for NaN are still up to date.
+    assert not any("infinities" in column for column in digest(np.nan))
+
+
+def test_a_previews_page_shows_the_published_evidence_and_says_what_it_lacks(tmp_path):
+    for name in ("convex", "hpss"):
+        shutil.copytree(PUBLISHED / name, tmp_path / name, ignore=shutil.ignore_patterns("*.pdf"))
+    folder = tmp_path / "hpss"
+    results = _store.read_results(folder)
+    for figure in results["figures"]:
+        figure["preview"] = "Too <short> to show it."
+    assert "to show it" not in _markdown.page(_store.Saved(folder, results))
+    results["parameters"]["profile"] = "quick"
+    _store.write_results(folder, results)
+    pictures = [claim["picture"] for claim in results["claims"] if "picture" in claim]
+    for picture in pictures:
+        (folder / picture).write_text("the preview's own")
+
+    index = _html.write(tmp_path, []).read_text("utf-8")
+    assert re.findall(r'class="card" id="(\w+)"', index) == ["hpss", "convex"]
+    assert index.count("Too &lt;short&gt; to show it.") == 1
+    page = (tmp_path / "hpss.html").read_text("utf-8")
+    assert page.count("Too &lt;short&gt; to show it.") == len(results["figures"])
+    assert "_readings.png" not in page
+    assert pictures
+    for picture in pictures:
+        content = b64encode((PUBLISHED / "hpss" / picture).read_bytes()).decode()
+        assert f'<img src="data:image/png;base64,{content}"' in page
+    sources = re.findall(r'src="(?!data:)([^"]+)"', page)
+    assert all(source.startswith("hpss/") for source in sources)
 
 
 def test_a_rerun_replaces_its_own_files_and_keeps_the_users(make):

@@ -11,11 +11,12 @@ from typing import Any
 
 from tfpaper._paths import NOTEBOOKS
 
+# In the order in which they are shown, with the gentlest first.
 PAPERS = {
-    "convex": "Convex penalties on the magnitude spectrogram",
     "hpss": "Harmonic/percussive separation with long-range smoothness",
     "phase": "Phase recovery without an inverse transform",
     "dereverb": "Blind dereverberation by weighted sparse matrix recovery",
+    "convex": "Convex penalties on the magnitude spectrogram",
     "periodic": "Quasi-periodic signals in the wavelet domain",
 }
 # Each profile, with the data that it uses unless told otherwise.

@@ -1,6 +1,6 @@
 """A folder of runs as pages for a browser: a card for each paper, and a page of details for each.
 
-They load nothing from the network.
+They load nothing from outside their folder.
 """
 
 import re
@@ -92,6 +92,7 @@ def _card(run: _store.Saved, page: Path) -> str:
         source = _markdown.link(run, f"{figure['name']}.png")
         alternative = escape(figure.get("title") or figure["name"])
         html += f'<a href="{source}"><img src="{source}" alt="{alternative}"></a>'
+        html += _to_html(_markdown.shortfall(run, figure))
         html += f"<p><small>{escape(figure['caption'])}</small></p>"
 
     claims = _claims.kinds(run.results["claims"]).get("The paper's claims")
@@ -104,8 +105,9 @@ def _card(run: _store.Saved, page: Path) -> str:
 def _details(run: _store.Saved, index: Path) -> str:
     """A paper's page, with a list of its contents before the first figure."""
     html = _to_html(_markdown.page(run, players=True))
-    # A picture is too small to read on a phone, so a tap opens it by itself.
-    html = re.sub(r'<img src="([^"]+)"[^>]*>', r'<a href="\1">\g<0></a>', html)
+    # A picture is too small to read on a phone, so a tap opens it by itself. A browser will
+    # not do so for one that is inside the page.
+    html = re.sub(r'<img src="(?!data:)([^"]+)"[^>]*>', r'<a href="\1">\g<0></a>', html)
     headings = re.findall(r'<h3 id="([^"]+)">(.*?)<a class', html)
     entries = "".join(f'<li><a href="#{anchor}">{title}</a></li>' for anchor, title in headings)
     contents = f"<details open><summary>Contents</summary><ul>{entries}</ul></details>"

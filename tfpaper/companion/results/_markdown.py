@@ -1,11 +1,13 @@
 """One paper's run as a page of Markdown: for the gallery, and as the body of its HTML page."""
 
 import re
+from base64 import b64encode
 from collections.abc import Iterable, Iterator
 from html import escape
 from typing import Any
 from urllib.parse import quote
 
+from tfpaper._paths import PUBLISHED
 from tfpaper.companion._catalog import PAPERS, paper
 from tfpaper.companion.results import _claims, _numbers, _store
 
@@ -18,14 +20,19 @@ PREVIEW = (
 _HOW_TO_READ = """\
 A *claim* is something that the paper's experiments assert. We measure it on several talkers, \
 excerpts or trials, and under each plausible *reading* of what the paper leaves open. A reading \
-holds if the whole 95 % interval of the mean is on the paper's side of a line, and fails if all of \
-it is on the other. A claim is **reproduced** if its main reading holds and none fails, and \
-**not reproduced** the other way round. It **depends** if one reading holds and another fails, and \
-is **partly** reproduced if its parts are decided differently. Otherwise it is **inconclusive**."""
+holds if the whole 95 % interval of the mean is on the claimed side of a line, and fails if all of \
+it is on the other. The line is zero, or comes from the paper's numbers, or else is one that we \
+chose, and then the criterion says so. A claim is **reproduced** if its main reading holds and \
+none fails, and **not reproduced** the other way round, unless the line is only ours. It \
+**depends** if one reading holds and another fails, and is **partly** reproduced if its parts are \
+decided differently. Otherwise it is **inconclusive**."""
 
 
 def page(run: _store.Saved, *, players: bool = False) -> str:
-    """The page. Its links are relative to the folder above the run's."""
+    """The page. Its links are relative to the folder above the run's.
+
+    It leaves out any file that is not there: a wheel carries only some of the published run.
+    """
     blocks = _Page(run, players).blocks()
     return "\n\n".join(block for block in blocks if block) + "\n"
 
@@ -45,6 +52,13 @@ def player(run: _store.Saved, sound: Item, lead: str = "") -> str:
         f'<figure><audio controls preload="metadata" src="{link(run, file)}"></audio>'
         f"<figcaption>{strong}{escape(sound['caption'])}</figcaption></figure>"
     )
+
+
+def shortfall(run: _store.Saved, item: Item) -> str:
+    """The line that says what a preview's figure or table is too small to show; empty if none."""
+    if not item.get("preview") or not _store.is_preview(run.results):
+        return ""
+    return f"**Preview.** {text(item['preview'])}"
 
 
 def text(value: Any) -> str:
@@ -131,13 +145,15 @@ class _Page:
         published = self._published.get(claim["claim"])
         if self._is_judged(claim):
             yield f"**{claim['verdict'].capitalize()}.** {text(claim['reason'])}".strip()
+            yield self._picture("Each reading's effect and interval", claim.get("picture", ""))
         elif published:
             verdict = f"**In the published run: {published['verdict']}.**"
             yield f"{verdict} {text(published['reason'])} Measured: {text(published['measured'])}."
-        if "picture" in claim:
-            yield f"![Each reading's effect and interval]({link(self._run, claim['picture'])})"
+            yield self._published_picture(published)
 
         lines = [f"Criterion: {text(claim['criterion'])}."]
+        if claim.get("line") == "ours" and not claim["check"]:
+            lines[0] += " The line is ours, not the paper's."
         readings = claim.get("readings", [])
         measured = "Measured" if self._is_judged(claim) else "This preview"
         if len(readings) > 1:
@@ -151,24 +167,40 @@ class _Page:
             lines.append(f"Sensitivity, not judged, “{text(other['name'])}”: {described}.")
         if claim["control"]:
             lines.append(f"Control: {text(claim['control'])}.")
-        lines.append(f"[Every score]({link(self._run, claim['scores'])})")
+        if self._has(claim["scores"]):
+            lines.append(f"[Every score]({link(self._run, claim['scores'])})")
         yield "\n".join(f"- {line}" for line in lines)
+
+    def _has(self, file: str) -> bool:
+        return (self._run.folder / file).is_file()
+
+    def _picture(self, title: str, file: str) -> str:
+        return f"![{title}]({link(self._run, file)})" if self._has(file) else ""
+
+    def _published_picture(self, claim: _claims.Claim) -> str:
+        """The published run's plot, inside the page, so that the folder can be moved or sent."""
+        path = PUBLISHED / self._name / claim.get("picture", "")
+        if not path.is_file():
+            return ""
+        address = f"data:image/png;base64,{b64encode(path.read_bytes()).decode()}"
+        return f"![Each reading's effect and interval in the published run]({address})"
 
     def _figure_or_table(self, item: Item) -> Iterator[str]:
         title = item.get("title") or item["name"].replace("_", " ").capitalize()
         yield "### " + text(f"{item['paper']}: {title}" if item["paper"] else title)
         if item in self._results["figures"]:
-            yield f"![{text(title)}]({link(self._run, item['name'] + '.png')})"
-        else:
+            yield self._picture(text(title), f"{item['name']}.png")
+        elif self._has(item["files"][0]):
             frame = _numbers.read_csv(self._run.folder, item)
             if len(frame) <= _numbers.LONG_TABLE:
                 rows = ([text(cell) for cell in row] for row in frame.itertuples(index=False))
                 yield table((text(column) for column in frame), rows)
             else:
                 yield f"Its {len(frame)} rows are in the CSV file."
-        others = [file for file in item["files"] if not file.endswith(".png")]
+        yield shortfall(self._run, item)
+        others = [file for file in item["files"] if not file.endswith(".png") and self._has(file)]
         links = [f"[{file[-3:].upper()}]({link(self._run, file)})" for file in others]
-        yield f"{text(item['caption'])} ({', '.join(links)})"
+        yield text(item["caption"]) + (f" ({', '.join(links)})" if links else "")
         yield self._sounds_beside(item["name"])
 
     def _sounds_beside(self, name: str) -> str:
