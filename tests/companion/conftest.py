@@ -1,14 +1,22 @@
-"""A copy of the package whose notebooks are toys, for testing the machinery around them."""
+"""A copy of the package whose notebooks are toys, for testing the machinery around them.
+
+A new process spends seconds on its imports. So the command line runs in this one, and so do the
+toys' cells, unless the test is about kernels or signals.
+"""
 
 import os
 import shutil
 import subprocess
 import sys
+import threading
+from unittest import mock
 
 import nbformat
 import pytest
 
 from tfpaper._paths import NOTEBOOKS, PACKAGE
+from tfpaper.companion import _catalog
+from tfpaper.companion.cli import _runner, main
 
 PARAMETERS = """\
 profile = "quick"  # quick or paper
@@ -52,33 +60,52 @@ run.finish()"""
 
 
 def write_notebook(path, *sources):
-    cells = [nbformat.v4.new_code_cell(source) for source in (PARAMETERS, *sources)]
-    cells[0].metadata.tags = ["parameters"]
-    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+    """Each source is a cell's code, or its code and then its tags."""
+    cells = []
+    for source in [(PARAMETERS, "parameters"), *sources]:
+        code, *tags = [source] if isinstance(source, str) else source
+        cells.append(nbformat.v4.new_code_cell(code, metadata={"tags": tags}))
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), path)
+
+
+_one_at_a_time = threading.Lock()
+
+
+def execute_here(notebook, parameters, executed, on_cell=None):
+    """Stands in for `_runner.execute`, with no kernel."""
+    notebook = _runner._with_parameters(notebook, parameters)
+    nbformat.write(notebook, executed)
+    namespace = {"In": []}
+    with _one_at_a_time, mock.patch.dict(os.environ, TFPAPER_OUT=str(executed.parent)):
+        for cell in notebook.cells:
+            namespace["In"].append(cell.source)
+            try:
+                exec(cell.source, namespace)
+            except Exception as error:
+                raise _runner.NotebookFailed(f"{type(error).__name__}: {error}") from error
 
 
 class Toy:
-    """`hpss` is a notebook that works; `convex` is one that raises."""
+    """`hpss` is a notebook that works; `convex` is one that raises before it imports anything."""
 
-    def __init__(self, root):
-        self.root, self.cwd = root, root / "a {folder} 音"
+    def __init__(self, root, capsys):
+        self.root = root
+        self.cwd = root / "a {folder} 音"
         self.notebook = root / "notebooks" / "hpss.ipynb"
+        self._capsys = capsys
         shutil.copytree(PACKAGE, root / "tfpaper", ignore=shutil.ignore_patterns("*.nb?"))
         shutil.copytree(PACKAGE.parent / "scripts", root / "scripts")
         (root / "notebooks" / "expected").mkdir(parents=True)
         for path in NOTEBOOKS.glob("*.py"):
             shutil.copy(path, root / "notebooks")
         write_notebook(self.notebook, SETUP, BODY)
-        write_notebook(root / "notebooks" / "convex.ipynb", SETUP, "1 / 0")
+        write_notebook(root / "notebooks" / "convex.ipynb", "1 / 0", SETUP)
         self.cwd.mkdir()
-        self.env = os.environ | {"PYTHONPATH": str(root), "TFPAPER_CACHE": str(root / "cache")}
 
     def start(self, *arguments):
+        """Start Python in a process of its own."""
         return subprocess.Popen(
             [sys.executable, *map(str, arguments)],
-            cwd=self.cwd,
-            env=self.env,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
@@ -89,10 +116,21 @@ class Toy:
         output = process.communicate(timeout=300)[0]
         return process.returncode, output
 
-    def tfpaper(self, *arguments):
-        return self.python("-m", "tfpaper", *arguments)
+    def tfpaper(self, *arguments, kernel=False):
+        """Run the command line in this process: its status, and its errors and then its output."""
+        execute = _runner.execute if kernel else execute_here
+        with mock.patch.object(_runner, "execute", execute):
+            status = main([str(argument) for argument in arguments])
+        printed = self._capsys.readouterr()
+        return status, printed.err + printed.out
 
 
 @pytest.fixture
-def toy(tmp_path):
-    return Toy(tmp_path)
+def toy(tmp_path, monkeypatch, capsys):
+    toy = Toy(tmp_path, capsys)
+    monkeypatch.chdir(toy.cwd)
+    monkeypatch.setattr(_catalog, "NOTEBOOKS", toy.notebook.parent)
+    with mock.patch.dict(
+        os.environ, PYTHONPATH=str(tmp_path), TFPAPER_CACHE=str(tmp_path / "cache")
+    ):
+        yield toy

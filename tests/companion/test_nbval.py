@@ -1,37 +1,38 @@
 """The notebook check can fail."""
 
+import os
+from unittest import mock
+
 import nbformat
+import pytest
 
 
+@pytest.mark.slow
 def test_nbval_passes_a_fresh_notebook_and_fails_a_wrong_one(toy):
     def nbval():
-        return toy.python("-m", "pytest", "--nbval", "-p", "no:cacheprovider", toy.notebook)
+        options = ("--nbval", "-p", "no:cacheprovider", "--continue-on-collection-errors")
+        return toy.python("-m", "pytest", *options, toy.notebook.parent)
 
-    def store(change):
-        notebook = nbformat.reads(fresh, as_version=4)
-        change(notebook.cells[-1])
-        nbformat.write(notebook, toy.notebook)
-
-    assert toy.python(toy.root / "scripts" / "refresh_notebooks.py", "hpss")[0] == 0
-    fresh = toy.notebook.read_text("utf-8")
-    toy.env["MPLCONFIGDIR"] = str(toy.notebook / "unwritable")
-    status, output = nbval()
+    toy.notebook.with_name("convex.ipynb").unlink()
+    status, output = toy.python(toy.root / "scripts" / "refresh_notebooks.py", "hpss")
     assert status == 0, output
-    del toy.env["MPLCONFIGDIR"]
-
-    for change, message in [
-        (lambda c: c.update(outputs=[], execution_count=None), "is stripped or was not run"),
-        (lambda c: c.update(source=c.source.replace("lam**2", "lam**2.1")), "behind curve moved"),
-        (
-            lambda c: c.update(source=c.source.replace("(p.flag)", "(False)")),
-            "behind verdicts moved",
-        ),
-        (
-            lambda c: c.update(source=c.source.replace("np.sin(", "0 * np.sin(")),
-            "behind beep moved",
-        ),
-    ]:
-        store(change)
+    with mock.patch.dict(os.environ, MPLCONFIGDIR=str(toy.notebook / "unwritable")):
         status, output = nbval()
-        assert status != 0
-        assert message in output
+    assert status == 0, output
+
+    # One more run has all the faults, each of which must be named.
+    notebook = nbformat.read(toy.notebook, as_version=4)
+    cell = notebook.cells[-1]
+    for old, new in {"lam**2": "lam**2.1", "(p.flag)": "(False)", "np.sin(": "0 * np.sin("}.items():
+        cell.source = cell.source.replace(old, new)
+    nbformat.write(notebook, toy.notebook)
+    cell.update(outputs=[], execution_count=None)
+    nbformat.write(notebook, toy.notebook.with_name("bare.ipynb"))
+
+    status, output = nbval()
+    assert status != 0
+    assert "bare.ipynb is stripped or was not run" in output
+    assert "1 error" in output
+    assert "hpss.ipynb::numbers" in output.partition("FAILED")[2]
+    for name in ("curve", "verdicts", "beep"):
+        assert f"behind {name} moved" in output

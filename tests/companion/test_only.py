@@ -3,11 +3,14 @@
 import re
 import shutil
 
+import nbformat
 import pytest
 
+from tests.companion.conftest import SETUP, write_notebook
 from tfpaper._paths import NOTEBOOKS, PUBLISHED
-from tfpaper.companion._catalog import PAPERS, paper
-from tfpaper.companion.cli import main
+from tfpaper.companion._catalog import PAPERS, declare, paper
+from tfpaper.companion._parameters import resolve
+from tfpaper.companion.cli import _sections, main
 from tfpaper.companion.results import _expected, _store
 from tfpaper.companion.results._compare import compare
 
@@ -28,15 +31,19 @@ def belonging_to(name, key):
 @pytest.mark.parametrize("name", PAPERS)
 def test_every_numbered_figure_and_table_is_offered_and_listed(name, capsys):
     numbers = [entry.get("paper", "") for entry in paper(name)["exhibits"].values()]
-    assert set(paper(name)["only"]) == {key_of(number) for number in numbers if key_of(number)}
+    numbered = {key_of(number) for number in numbers if key_of(number)}
+    # Other parts, such as `yours`, may be offered too.
+    assert {key for key in paper(name)["only"] if re.fullmatch(r"(fig|table)\d+", key)} == numbered
     assert main(["list", name]) == 0
     listed = " ".join(capsys.readouterr().out.split())
     assert all(f"{key} {title}" in listed for key, title in paper(name)["only"].items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "key"), OFFERED)
 def test_a_figure_alone_has_the_numbers_of_the_whole_run(name, key, tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("TFPAPER_CACHE", "off")
+    monkeypatch.setenv("TFPAPER_PROGRESS", "off")  # the command sets it, and this puts it back
     assert main(["run", name, "--only", key, "--out", str(tmp_path)]) == 0
     folder = tmp_path / f"{name}-{key}"
     assert list(tmp_path.iterdir()) == [folder]
@@ -46,6 +53,8 @@ def test_a_figure_alone_has_the_numbers_of_the_whole_run(name, key, tmp_path, mo
     assert {item["name"] for item in made if key_of(item["paper"])} == belonging_to(name, key)
     assert results["claims"] == []
     output = capsys.readouterr().out
+    if key == "yours":
+        assert str(folder / "yours.png") in output
     assert all(str(folder / item["files"][0]) in output for item in made if item["paper"])
 
     # nbval holds the whole notebook to these same numbers.
@@ -53,6 +62,43 @@ def test_a_figure_alone_has_the_numbers_of_the_whole_run(name, key, tmp_path, mo
     alone = _expected.snapshot(folder)
     del alone["verdicts"]
     assert list(_expected.moved({file: whole[file] for file in alone}, alone, results)) == []
+
+
+def test_figures_means_every_numbered_part_of_each_notebook(toy):
+    papers = toy.notebook.with_name("papers")
+    papers.mkdir()
+    keys = ("fig1", "table1", "yours")
+    (papers / "hpss.toml").write_text("[only]\n" + "".join(f'{key} = ""\n' for key in keys))
+    cells = [(f'run.table("{key}", pd.DataFrame({{"x": [1]}}))', key) for key in keys]
+    write_notebook(toy.notebook, (SETUP, "shared"), *cells, "1 / 0", ("run.finish()", "shared"))
+    write_notebook(
+        toy.cwd / "mine.ipynb", (SETUP, "shared"), *cells[1:], ("run.finish()", "shared")
+    )
+
+    status, output = toy.tfpaper("run", "hpss", "convex", "--only", "figures", "mine.ipynb")
+    assert status == 0, output
+    assert "convex has no figures" in output
+    root = toy.cwd / "figures" / "quick"
+    made = [path.relative_to(root).as_posix() for path in sorted(root.rglob("*.csv"))]
+    assert made == [
+        "from-mine/hpss-table1/table1.csv",
+        "hpss-fig1-table1/fig1.csv",
+        "hpss-fig1-table1/table1.csv",
+    ]
+    output = toy.tfpaper("run", "hpss", "--only", "yours")[1]
+    assert f"yours: {root.relative_to(toy.cwd) / 'hpss-yours' / 'yours.csv'}" in output
+
+
+def test_a_part_keeps_its_heading_and_leaves_out_the_appendix():
+    prose = nbformat.v4.new_markdown_cell
+
+    def code(source, *tags):
+        return nbformat.v4.new_code_cell(source, metadata={"tags": list(tags)})
+
+    figure = [prose("## Fig. 1"), prose("How to read it"), code("draw()", "fig1", "hide-input")]
+    appendix = [prose("## Appendix: beyond the paper"), prose("More"), code("judge()")]
+    last = code("run.finish()", "shared")
+    assert _sections.select([*figure, *appendix, last], ["fig1"]) == [*figure, last]
 
 
 def test_a_part_is_compared_with_the_whole(tmp_path):
@@ -71,16 +117,17 @@ def test_a_part_is_compared_with_the_whole(tmp_path):
 
 
 def test_a_part_is_never_saved_among_the_published_runs():
-    values = _store.read_results(PUBLISHED / "hpss")["parameters"] | {"out": str(PUBLISHED)}
+    values = resolve(declare("hpss"), {"profile": "paper", "out": str(PUBLISHED)})
     assert _store.destination("hpss", values) == PUBLISHED / "hpss"
     custom = PUBLISHED.resolve().with_name("custom")
     assert _store.destination("hpss", values, ["fig1", "fig2"]) == custom / "hpss-fig1-fig2"
+    assert _store.destination("hpss", values, own="mine") == custom / "from-mine" / "hpss"
 
 
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["hpss", "--only", "fig9"], "choose from fig1, fig2, table1"),
+        (["hpss", "--only", "fig9"], "choose from fig1, fig2, figures, table1"),
         (["--only", "table1", "phase"], "unknown figure or table 'table1'"),
         (["--only", "phase"], "needs the name of a figure"),
     ],

@@ -65,7 +65,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_run_arguments(run: argparse.ArgumentParser) -> None:
-    run.add_argument("names", nargs="*", metavar="NAME", help=_NAMES)
+    run.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"{_NAMES}, or the path of your own .ipynb file"
+    )
     run.add_argument("--profile", choices=PROFILES, help="problem sizes (default: quick)")
     run.add_argument("--data", choices=list(PROFILES.values()), help="default: set by the profile")
     run.add_argument(
@@ -74,7 +76,8 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="FIGURE",
-        help="make only these figures or tables, such as fig2; `tfpaper list` shows them",
+        help="make only these parts, such as fig2, which `tfpaper list` shows; "
+        "`figures` means all of a paper's own figures and tables",
     )
     run.add_argument(
         "-p",
@@ -101,7 +104,7 @@ def _list(arguments: argparse.Namespace) -> int:
     names = [choice("notebook", name, PAPERS) for name in arguments.names or PAPERS]
     for name in dict.fromkeys(names):
         print(f"{name}: {PAPERS[name]}")
-        _print_columns("Figures and tables, for --only", _catalog.paper(name).get("only", {}))
+        _print_columns("Parts, for --only", _catalog.paper(name).get("only", {}))
         declared = _catalog.declaration(name)
         rows = {key: _describe(declared, key) for key in declared.help or declared.defaults}
         _print_columns("Parameters, for -p", rows)

@@ -1,38 +1,15 @@
 """Open JupyterLab on the index notebook."""
 
 import os
-import re
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-from tfpaper._paths import DOCS, IN_CHECKOUT, NOTEBOOKS, PACKAGE
+from tfpaper._paths import IN_CHECKOUT, NOTEBOOKS
 from tfpaper.audio._read import expand
+from tfpaper.companion.cli._copy import working_copy
 
 _UPLOAD_BYTES = 500 * 2**20
-
-
-def working_copy(folder: Path) -> Path:
-    """Copy the notebooks into ``folder/notebooks``, leaving any that a user already has there.
-
-    What they link to goes into ``notebooks/reference``, which is ours to refresh.
-    """
-    copy = folder / "notebooks"
-    skip = shutil.ignore_patterns("_data", "_docs", "_notebooks", "__pycache__")
-    for name, source in {"tfpaper": PACKAGE, "docs": DOCS}.items():
-        shutil.copytree(source, copy / "reference" / name, ignore=skip, dirs_exist_ok=True)
-    for notebook in NOTEBOOKS.glob("*.ipynb"):
-        if not (copy / notebook.name).exists():
-            (copy / notebook.name).write_bytes(_relinked(notebook.read_bytes()))
-    return copy
-
-
-def _relinked(notebook: bytes) -> bytes:
-    """A notebook whose links lead into ``reference``, and not up into a checkout."""
-    # A wheel has no gallery. The page on verdicts says where to find it.
-    notebook = re.sub(rb"\.\./figures/paper/\w+\.md", b"../docs/verdicts.md", notebook)
-    return notebook.replace(b"](../", b"](reference/")
 
 
 def launch(options: list[str]) -> int:

@@ -1,5 +1,6 @@
 """Execute a notebook with papermill, in this environment, and publish what it makes."""
 
+import copy
 import logging
 import os
 import shutil
@@ -8,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,13 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.parameterize import parameterize_notebook
 
-from tfpaper.companion import _catalog
-from tfpaper.companion._parameters import EXECUTION
-from tfpaper.companion.cli import _sections
+from tfpaper.companion.cli import _sections, _source
 from tfpaper.companion.results import _executed, _store
 
 # Every kernel started so far, so that Ctrl-C can end them.
 _managers: list[AsyncKernelManager] = []
+# papermill otherwise looks for these in the notebook's metadata, which a user's may lack.
+_PYTHON = {"kernel_name": "python3", "language": "python"}
 
 
 class NotebookFailed(Exception):
@@ -40,6 +41,7 @@ class Job:
     parameters: dict[str, Any] = field(default_factory=dict)  # those that the user set
     out: str = ""  # as the parameter of that name
     only: Sequence[str] = ()  # the paper's figures and tables to make; all if empty
+    source: _source.Source | None = None  # by default the stored notebook, read when it is needed
 
 
 @dataclass(frozen=True)
@@ -54,10 +56,8 @@ class Outcome:
 
 def load(job: Job) -> nbformat.NotebookNode:
     """The cells that a job runs."""
-    path = _catalog.notebook_path(job.name)
-    if not path.is_file():
-        raise ValueError(f"there is no {path}: if you renamed it, run it with papermill")
-    notebook = nbformat.read(path, as_version=4)
+    source = job.source or _source.stock(job.name)
+    notebook = copy.deepcopy(source.notebook)
     if job.only:
         notebook.cells = _sections.select(notebook.cells, job.only)
     return notebook
@@ -92,6 +92,7 @@ def execute(
             # papermill takes this path for a format string.
             str(executed).replace("{", "{{").replace("}", "}}"),
             progress_bar=False,
+            **_PYTHON,
             request_save_on_cell_execute=False,
             stderr_file=sys.stderr,
             kernel_manager_class=ThisPython,
@@ -115,7 +116,7 @@ def _with_parameters(
     notebook.metadata.setdefault("papermill", {})
     for cell in notebook.cells:
         cell.metadata.setdefault("tags", [])
-    notebook = parameterize_notebook(notebook, parameters)
+    notebook = parameterize_notebook(notebook, parameters, **_PYTHON)
     # papermill also copies the values here, unescaped, and then cannot save a file name whose
     # bytes are not UTF-8. The cell and results.json both record them.
     del notebook.metadata.papermill["parameters"]
@@ -125,14 +126,16 @@ def _with_parameters(
 def run(job: Job, on_cell: Callable[..., None] | None = None) -> Outcome:
     """Run a paper's notebook and publish its results. A failure leaves the previous ones."""
     began = time.monotonic()
+    source = job.source or _source.stock(job.name)
+    failed = _failed_path(job, source)
     with tempfile.TemporaryDirectory(prefix="tfpaper-") as scratch:
         executed = Path(scratch, f"{job.name}.ipynb")
         try:
-            execute(load(job), job.parameters, executed, on_cell)
+            execute(load(replace(job, source=source)), job.parameters, executed, on_cell)
         except NotebookFailed as error:
             if not executed.exists():
                 raise
-            raise NotebookFailed(f"{error}\n{_save_failed(job, executed)}") from None
+            raise NotebookFailed(f"{error}\n{_save_failed(executed, failed)}") from None
 
         made = Path(scratch, job.name)
         if not made.is_dir():
@@ -144,20 +147,23 @@ def run(job: Job, on_cell: Callable[..., None] | None = None) -> Outcome:
         executed.rename(made / executed.name)
 
         # Only now are the values known of any expressions in the parameters cell.
-        values = dict.fromkeys(EXECUTION) | results["parameters"] | {"out": job.out}
-        target = _store.destination(job.name, values, job.only)
+        values = results["parameters"] | {"out": job.out}
+        target = _store.destination(job.name, values, job.only, own=source.own)
         kept = _executed.keep_if_changed(target / executed.name)
         folder, obstacle = _store.publish(made, target)
-    failed = target.with_name(f"{job.name}.failed.ipynb")
     if _executed.is_untouched(failed):
         failed.unlink()
     return Outcome(folder, obstacle, kept, time.monotonic() - began)
 
 
-def _save_failed(job: Job, executed: Path) -> str:
-    """Put a failed notebook where its results would have gone, and say so."""
-    values = _catalog.COMMON | job.parameters | {"out": job.out}
-    failed = _store.destination(job.name, values, ["failed"]).with_name(f"{job.name}.failed.ipynb")
+def _failed_path(job: Job, source: _source.Source) -> Path:
+    """Where a job leaves its notebook if it fails, and where it looks for one if it succeeds."""
+    values = source.declaration().defaults | job.parameters | {"out": job.out}
+    return _store.unpublished_root(values, own=source.own) / f"{job.name}.failed.ipynb"
+
+
+def _save_failed(executed: Path, failed: Path) -> str:
+    """Keep a failed notebook, and say where."""
     failed.parent.mkdir(parents=True, exist_ok=True)
     kept = _executed.keep_if_changed(failed)
     _executed.mark(executed)

@@ -42,10 +42,14 @@ def select(cells: list[Any], only: Sequence[str]) -> list[Any]:
 
 
 class Counter:
-    """Tells the user how many sections are done, of all the notebooks of one command."""
+    """Tells the user how many sections are done, of all the notebooks of one command.
 
-    def __init__(self, total: int, *, side_by_side: bool) -> None:
+    If `brief`, it speaks only when a notebook ends.
+    """
+
+    def __init__(self, total: int, *, side_by_side: bool, brief: bool = False) -> None:
         self._total = total
+        self._brief = brief
         self._side_by_side = side_by_side
         # Notebooks that run one at a time draw bars of their own, so each count needs a new line.
         self._one_line = side_by_side and sys.stderr.isatty()
@@ -60,7 +64,8 @@ class Counter:
                 if name in self._under_way:
                     self._done += 1
                 self._under_way.add(name)
-                self._show("" if self._side_by_side else f"; now {name}: {title}")
+                if not self._brief:
+                    self._show("" if self._side_by_side else f"; now {name}: {title}")
 
     def end_notebook(self, name: str) -> None:
         """Note that a notebook has finished its last section."""
