@@ -1,17 +1,26 @@
-"""Harmonic/percussive separation beside librosa's."""
+"""Harmonic/percussive separation beside librosa's.
 
+`rows` gives the speed, for ``python -m benchmarks hpss``. For the quality on pianos that no default
+was tuned on, run ``python -m benchmarks.bench_hpss [RATE]``.
+"""
+
+import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import product
 
 import librosa
 import numpy as np
+import pandas as pd
 
 from benchmarks.harness import Row, race, scaling
-from tfpaper import datasets, hpss, metrics
+from tfpaper import companion, datasets, hpss, metrics
 from tfpaper.transforms import STFT
 
 SR = 16000
 SECONDS = 14
+MIX_SECONDS = 6.0  # as long as the mixes that the blend was tuned on
+METHODS = ("blend", "smooth", "median", "l1", "lp")
 
 
 def rows() -> Iterator[Row]:
@@ -47,10 +56,7 @@ def separate(method: str, sr: int) -> Row:
     drums = np.resize(stems.pop("drums").y, SECONDS * sr)
     pitched = np.resize(sum(clip.y for clip in stems.values()), SECONDS * sr)
     mix = pitched + drums
-
-    def score(parts: Iterable[np.ndarray]) -> float:
-        harmonic, percussive = parts
-        return (metrics.si_sdr(pitched, harmonic) + metrics.si_sdr(drums, percussive)) / 2
+    score = partial(mean_si_sdr, pitched, drums)
 
     ours, peer = race(
         partial(hpss.separate, mix, sr=sr, method=method),
@@ -70,3 +76,50 @@ def long_reach(Y: np.ndarray) -> Row:
         partial(iterate, reach=20), partial(iterate, reach=1), scale=(1 / n_iter, 1 / n_iter)
     )
     return Row(f"HPSS, one iteration at M = 20, {SECONDS} s", "M = 1", ours, peer)
+
+
+def mean_si_sdr(pitched: np.ndarray, drums: np.ndarray, parts: Iterable[np.ndarray]) -> float:
+    """The mean over the two parts, in dB."""
+    harmonic, percussive = parts
+    return (metrics.si_sdr(pitched, harmonic) + metrics.si_sdr(drums, percussive)) / 2
+
+
+def scores_on_pianos(sr: int) -> pd.DataFrame:
+    """A row for each piano over each drum loop, and a column for librosa and for each method."""
+    pianos = datasets.pianos("recordings", sr=sr, duration=MIX_SECONDS)
+    _, drum_loops = datasets.loops("recordings", sr=sr, duration=MIX_SECONDS)
+    scores = {}
+    for piano, drums in product(pianos, drum_loops):
+        pitched = piano.y * (drums.y.std() / piano.y.std())  # as loud as the drums
+        mix = pitched + drums.y
+        estimates: dict[str, Iterable[np.ndarray]] = {"librosa": librosa.effects.hpss(mix)}
+        for method in METHODS:
+            estimates[method] = hpss.separate(mix, sr=sr, method=method)
+        scores[piano.group, drums.group] = {
+            name: mean_si_sdr(pitched, drums.y, parts) for name, parts in estimates.items()
+        }
+    return pd.DataFrame.from_dict(scores, orient="index").rename_axis(["piano", "drums"])
+
+
+def report_quality(sr: int) -> None:
+    """Print each method's lead over librosa's defaults.
+
+    Mixes that share a piano or a loop are not independent. So there are two intervals, one with
+    each piano as a unit and one with each loop, and neither counts the mixes.
+    """
+    scores = scores_on_pianos(sr)
+    print(f"librosa's defaults score {scores['librosa'].mean():.2f} dB on {len(scores)} mixes.")
+    print("| `method` | Lead (dB) | By piano | By drum loop | Worst mix |")
+    print("|---|---|---|---|---|")
+    for method in METHODS:
+        leads = scores[method] - scores["librosa"]
+        cells = [f'`"{method}"`', f"{leads.mean():+.2f}"]
+        for unit in ("piano", "drums"):
+            by_unit = scores.groupby(unit).mean()
+            interval = companion.paired_difference(by_unit[method], by_unit["librosa"]).iloc[0]
+            cells.append(f"{interval['low']:+.2f} to {interval['high']:+.2f}")
+        print(f"| {' | '.join(cells)} | {leads.min():+.2f} |")
+
+
+if __name__ == "__main__":
+    report_quality(int(sys.argv[1]) if len(sys.argv) > 1 else SR)
