@@ -3,6 +3,7 @@
 import av
 import numpy as np
 import pytest
+import soundfile
 
 from tests.data.media import FILM_RATE, SR, encode, noise, tone, write
 from tfpaper import audio, datasets
@@ -48,6 +49,77 @@ def test_a_wav_whose_stated_length_is_a_little_over(tmp_path, excess):
     raw[40:44] = (2 * SR + excess).to_bytes(4, "little")
     (tmp_path / "b").write_bytes(raw)
     np.testing.assert_array_equal(audio.load(tmp_path / "b")[0], audio.load(tmp_path / "a")[0])
+
+
+def understate(path, share):
+    """Make a header count only this share of the samples, as if its recorder had crashed."""
+    raw = bytearray(path.read_bytes())
+    order = "big" if raw.startswith((b"RIFX", b"FORM")) else "little"
+    if raw.startswith(b"RF64"):
+        fields = [slice(20, 28), slice(28, 36), slice(36, 44)]
+    else:
+        start = raw.index(b"SSND" if raw.startswith(b"FORM") else b"data") + 4
+        fields = [slice(4, 8), slice(start, start + 4)]
+    for field in fields:
+        stated = int(share * int.from_bytes(raw[field], order))
+        raw[field] = stated.to_bytes(field.stop - field.start, order)
+    path.write_bytes(raw)
+
+
+@pytest.mark.parametrize("share", [0, 0.25])
+@pytest.mark.parametrize(
+    ("container", "subtype"),
+    [("WAV", "PCM_U8"), ("WAV", "PCM_16"), ("WAV", "FLOAT"), ("WAVEX", "PCM_24"), ("RF64", None)],
+)
+def test_a_wav_from_a_crashed_recorder_is_read_to_its_end(tmp_path, container, subtype, share):
+    y = np.stack([noise(), tone(seconds=2)])
+    y[:, SR // 4 : SR] = 0  # the stated part may end in a pause
+    path = write(tmp_path / "a", y, container=container, subtype=subtype)
+    whole, _ = audio.load(path, mono=False)
+    understate(path, share)
+    path.write_bytes(path.read_bytes()[:-1])  # and the file in the middle of a sample
+    with pytest.warns(UserWarning, match="past the length in its header.*all of it is read"):
+        np.testing.assert_array_equal(audio.load(path, mono=False)[0], whole[:, :-1])
+    with pytest.warns(UserWarning, match="all of it is read"):
+        np.testing.assert_array_equal(audio.load(path, mono=False, offset=1)[0], whole[:, SR:-1])
+
+
+@pytest.mark.parametrize("container", ["AIFF", "WAV"])
+def test_a_big_endian_file_from_a_crashed_recorder_gets_a_warning(tmp_path, container):
+    endian = "BIG" if container == "WAV" else "FILE"
+    soundfile.write(tmp_path / "a", noise(), SR, format=container, endian=endian)
+    understate(tmp_path / "a", 0.25)
+    with pytest.warns(UserWarning, match="the rest may be left out"):
+        y, _ = audio.load(tmp_path / "a")
+    np.testing.assert_allclose(y[: SR // 4], noise()[: SR // 4], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "tail",
+    [
+        bytes(4096),
+        b"_PMX" + (900).to_bytes(4, "little") + b"x" * 900,
+        b"\0iXML" + (900).to_bytes(4, "little") + b"x" * 900,
+        b"id3 " + (9000).to_bytes(4, "little") + b"x" * 900,
+        b"ID3" + b"x" * 900,
+    ],
+    ids=["zeros", "chunk", "padded chunk", "cut chunk", "tag"],
+)
+def test_what_rightly_follows_the_samples_is_not_taken_for_sound(tmp_path, tail):
+    path = write(tmp_path / "a", tone())
+    path.write_bytes(path.read_bytes() + tail)
+    assert len(audio.load(path)[0]) == SR
+
+
+def test_a_bw64_loads_whole_and_is_refused_when_cut(tmp_path):
+    path = write(tmp_path / "a", tone(), container="RF64")
+    wanted, _ = audio.load(path)
+    raw = b"BW64" + path.read_bytes()[4:]
+    path.write_bytes(raw)
+    np.testing.assert_array_equal(audio.load(path)[0], wanted)
+    path.write_bytes(raw[: len(raw) // 2])
+    with pytest.raises(ValueError, match="is truncated"):
+        audio.load(path)
 
 
 def test_a_webm_recorded_live_states_no_length(tmp_path):

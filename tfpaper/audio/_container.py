@@ -5,10 +5,12 @@ size near the start, which also tells a file that is cut off from one that is da
 """
 
 import os
+import re
 import uuid
 from typing import BinaryIO, Literal
 
-_CHUNKED = (b"RIFF", b"RF64", b"RIFX", b"FORM")  # how WAV, AVI and AIFF files begin
+_CHUNKED = (b"RIFF", b"RF64", b"BW64", b"RIFX", b"FORM")  # how WAV, AVI and AIFF files begin
+_BLOCK = 2**20  # bytes read at a time
 
 # Some recorders count the header into the length of the samples. So a WAV or AIFF file may fall
 # short of its stated size by this many bytes, which is 3 ms of a CD.
@@ -45,6 +47,30 @@ def check(file: BinaryIO) -> bool:
     return stated > 0
 
 
+def has_uncounted_samples(file: BinaryIO) -> bool:
+    """Whether the sound of a WAV or AIFF file goes on past the length that its header states.
+
+    A recorder brings the header up to date only now and then, so a crash leaves such a file.
+    """
+    head = read_at(file, 0, 512)
+    if not head.startswith(_CHUNKED) or head[8:12] not in (b"WAVE", b"AIFF", b"AIFC"):
+        return False
+    size = file.seek(0, os.SEEK_END)
+    end = _end_of_chunks(file, head, size)
+    if end == 0 or size <= end + _MISCOUNT:
+        return False
+
+    # What rightly follows the samples is padding with zeros, and then tags or another chunk.
+    rest = read_at(file, end, _MISCOUNT).lstrip(b"\0")
+    if rest.startswith((*TAGS, b"LIST", b"id3 ")):
+        return False
+    fits = int.from_bytes(rest[4:8], _byte_order(head)) <= size - end
+    if re.match(rb"[\w ]{4}", rest) and fits:
+        return False
+    blocks = (read_at(file, position, _BLOCK) for position in range(end, size, _BLOCK))
+    return any(block.strip(b"\0") for block in blocks)
+
+
 def read_at(file: BinaryIO, position: int, n_bytes: int) -> bytes:
     """Up to `n_bytes` from this position. The file is left where it was."""
     before = file.tell()
@@ -78,7 +104,7 @@ def _stated_size(file: BinaryIO, size: int) -> int:
 
 def _end_of_chunks(file: BinaryIO, head: bytes, size: int) -> int:
     """WAV, AIFF and AVI: a row of chunks, each a name of 4 bytes, a length of 4, and content."""
-    order: Literal["big", "little"] = "big" if head.startswith((b"RIFX", b"FORM")) else "little"
+    order = _byte_order(head)
     length = int.from_bytes(head[4:8], order)
     end = 0 if _is_placeholder(length) else 8 + length
     position = 12
@@ -86,7 +112,7 @@ def _end_of_chunks(file: BinaryIO, head: bytes, size: int) -> int:
         chunk = read_at(file, position, 8)
         length = int.from_bytes(chunk[4:], order)
         if chunk[:4] in (b"data", b"SSND"):  # the samples; whatever follows them is only tags
-            if head[12:16] == b"ds64":  # RF64 keeps the true length here, in 8 bytes
+            if head[12:16] == b"ds64":  # RF64 and BW64 keep the true length here, in 8 bytes
                 length = int.from_bytes(head[28:36], "little")
             return 0 if _is_placeholder(length) else position + 8 + length
         if not any(chunk):
@@ -95,6 +121,10 @@ def _end_of_chunks(file: BinaryIO, head: bytes, size: int) -> int:
             end = position + 8 + length
         position += 8 + length + length % 2
     return end
+
+
+def _byte_order(head: bytes) -> Literal["big", "little"]:
+    return "big" if head.startswith((b"RIFX", b"FORM")) else "little"
 
 
 def _is_placeholder(length: int) -> bool:

@@ -48,10 +48,14 @@ def extract(
     findings = Findings()
     try:
         whole = _container.check(file)
+        uncounted = _container.has_uncounted_samples(file)
+        # FFmpeg can be told to ignore the stated length of a WAV, but not that of an AIFF.
+        # It would misread RIFX, the big-endian WAV.
+        read_on = uncounted and _container.read_at(file, 0, 4) not in (b"FORM", b"RIFX")
         chain = _ogg.split(file)
         whole = whole or chain.whole
         try:
-            if selection.track not in (None, 1):
+            if read_on or selection.track not in (None, 1):
                 raise _sndfile.Unsuited
             copied = _copy(_sndfile.decode(chain, selection.offset), sink, selection, watch)
         except _sndfile.Unsuited:
@@ -59,10 +63,19 @@ def extract(
 
             sink.seek(0)
             sink.truncate()
-            blocks = _ffmpeg.decode(chain.links, findings, track=selection.track, whole=whole)
+            blocks = _ffmpeg.decode(
+                chain.links, findings, track=selection.track, whole=whole, ignore_length=read_on
+            )
             copied = _copy(blocks, sink, selection, watch)
     except ValueError as error:
         raise ValueError(f"{name} {error}") from None
+
+    if uncounted:
+        outcome = "all of it is read" if read_on else "the rest may be left out"
+        warnings.warn(
+            f"{name} goes on past the length in its header, as after a recorder's crash: {outcome}",
+            stacklevel=4,
+        )
 
     rate = copied.rate
     if copied.start >= copied.reached:

@@ -36,17 +36,23 @@ class _Piece:
 
 
 def decode(
-    links: list[BinaryIO], findings: Findings, *, track: int | None, whole: bool
+    links: list[BinaryIO],
+    findings: Findings,
+    *,
+    track: int | None,
+    whole: bool,
+    ignore_length: bool,
 ) -> Generator[Block, None, None]:
     """The samples of one sound track, in step with the file's clock.
 
     `links` are the files that were joined to make this one, or else just the file. `whole` says
-    that its size has shown it not to be cut off.
+    that its size has shown it not to be cut off. `ignore_length` reads a WAV to the end of the
+    file, whatever its header says.
     """
     converter = _Converter(findings)
     try:
         for link in links:
-            with _open(link) as media:
+            with _open(link, ignore_length) as media:
                 sound = _choose_track(media, track, findings)
                 for piece in _pieces(media, sound, link, whole):
                     yield from converter.convert(piece)
@@ -55,10 +61,12 @@ def decode(
         raise ValueError("is damaged, or is not WAV, MP3, M4A or any other audio format") from None
 
 
-def _open(file: BinaryIO) -> Any:
+def _open(file: BinaryIO, ignore_length: bool) -> Any:
     # With no protocol allowed, a playlist cannot make FFmpeg open another file or an address.
     # As `options`, this would go to the streams too, and crash PyAV 13 to 16 on MPG and FLV.
     settings: dict[str, Any] = {"container_options": {"protocol_whitelist": "none"}}
+    if ignore_length:
+        settings["container_options"]["ignore_length"] = "1"
     if int(av.__version__.split(".")[0]) < 19:  # these refuse tags that are not UTF-8
         settings["metadata_errors"] = "ignore"
     file.seek(0)

@@ -74,7 +74,8 @@ def load(
     -----
     UserWarning
         If a part of the file is damaged, in which case that part is silent and the warning says
-        where; or if the channels cancel when they are averaged.
+        where; if a WAV or AIFF file goes on past the length in its header; or if the channels
+        cancel when they are averaged, in which case pass ``mono=False`` and keep one of them.
 
     See Also
     --------
@@ -232,7 +233,7 @@ def _downmix(y: np.ndarray, path: Path) -> np.ndarray:
     if mix @ mix < 0.1 * energy_if_unrelated:
         warnings.warn(
             f"the channels of {path.name} cancel in the downmix, as when one is inverted: "
-            "load it with mono=False and keep one channel",
+            "save one channel as a file of its own, and use that",
             stacklevel=4,
         )
     return mix.astype(np.float32)
