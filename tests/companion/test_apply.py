@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import tracemalloc
+import zlib
 from functools import wraps
 from pathlib import Path
 from types import SimpleNamespace
@@ -74,14 +75,27 @@ def test_periodic_downmixes_and_writes_the_pitches(song, capsys):
     assert pd.read_csv("song_f0.csv").shape == (101, 4)
 
 
+def test_the_pitches_of_a_part_have_the_files_times(song):
+    assert main(["apply", "periodic", "song.wav", "--offset", "0.6"]) == 0
+    times = pd.read_csv("song_f0.csv")["time (s)"]
+    np.testing.assert_allclose(times, np.linspace(0.6, 1, 41), atol=2e-3)
+
+
+def test_channels_that_cancel_get_advice_that_needs_no_python(song, capsys):
+    audio.save("song.wav", np.stack([song[0], -0.9 * song[0]]), SR)
+    assert main(["apply", "periodic", "song.wav", "--duration", "0.3"]) == 0
+    assert "inverted: save one channel as a file of its own" in capsys.readouterr().err
+
+
 def test_neither_an_input_nor_another_files_result_is_replaced(song, capsys):
     audio.save("song_harmonic.wav", song, SR)
     assert main(["apply", "hpss", "song.wav", "song_harmonic.wav"]) == 1
     np.testing.assert_array_equal(load("song_harmonic.wav"), song)
-    audio.save("song.flac", song[0], SR)
-    assert main(["apply", "hpss", "song.wav", "song.flac", "--out", "out"]) == 1
-    assert load("out/song_harmonic.wav").shape == song.shape
-    assert capsys.readouterr().err.count("choose another --out") == 2
+    copy_song("song.flac")
+    audio.save("song_wav.flac", song[0], SR)
+    assert main(["apply", "hpss", "song.wav", "song.flac", "song_wav.flac", "--out", "out"]) == 1
+    assert load("out/song_wav_harmonic.wav").shape == song.shape
+    assert capsys.readouterr().err.count("by itself, with another --out") == 2
 
 
 @pytest.mark.parametrize(
@@ -180,14 +194,18 @@ def test_a_disk_without_room_is_noticed_before_the_work(song, monkeypatch, capsy
 
 @pytest.mark.parametrize("name", ["hpss", "periodic"])
 def test_a_part_of_a_chosen_track(name, capsys):
+    first = media.rumble(2)
     second = media.rumble(2, seed=1)
-    media.film("film.mkv", media.rumble(2), second, codec="flac", seconds=2)
+    media.film("film.mkv", first, second, codec="flac", seconds=2)
     part = ["--offset", "0.5", "--duration", "0.25"]
     assert main(["apply", name, "film.mkv", *part]) == 0
     assert "film.mkv: sound track 1 of 2; choose another with --track" in capsys.readouterr().err
     assert main(["apply", name, "film.mkv", "--track", "2", *part]) == 0
-    total = sum(audio.load(path)[0] for path in Path().glob("*.wav"))
-    np.testing.assert_allclose(total, second[24000:36000], atol=1e-4)
+    kept = set(Path().glob("*_kept1.wav"))
+    new = set(Path().glob("*.wav")) - kept
+    for paths, track in (kept, first), (new, second):
+        total = sum(audio.load(path)[0] for path in paths)
+        np.testing.assert_allclose(total, track[24000:36000], atol=1e-4)
 
 
 def test_each_damaged_file_gets_one_plain_warning(capsys):
@@ -218,6 +236,26 @@ def test_a_folder_is_mirrored(song):
     assert files("one")[::2] == ["a_harmonic.wav", "disc/a_harmonic.wav"]
     assert main(["apply", "hpss", "in/disc", "other", "--out", "two"]) == 0
     assert files("two")[::2] == ["disc/a_harmonic.wav", "other/a_harmonic.wav"]
+
+
+@pytest.mark.parametrize(
+    ("names", "stems"),
+    [
+        ("album/*/01.flac", ["a/01", "b/01"]),
+        ("album/a/01.flac album/b", ["a/01", "b/01", "b/02"]),
+        ("album/b live/b", ["album/b/01", "album/b/02", "live/b/01"]),
+        ("talks", ["talk_m4a", "talk_mp4"]),
+        ("talks/talk.mp4 talks/talk.m4a song.wav", ["song", "talk_m4a", "talk_mp4"]),
+        ("song.wav talks/../song.wav", ["song"]),
+        ("song.wav song.mp3 absent/song.wav", ["song"]),
+    ],
+)
+def test_each_input_gets_results_of_its_own(song, names, stems):
+    copy_song("album/a/01.flac", "album/b/01.flac", "album/b/02.flac", "live/b/01.flac")
+    copy_song("talks/talk.mp4", "talks/talk.m4a")
+    status = main(["apply", "hpss", *names.split(), "--out", "out", "--duration", "0.2"])
+    assert status == ("absent" in names)
+    assert files("out")[::2] == [f"{stem}_harmonic.wav" for stem in stems]
 
 
 @pytest.mark.parametrize("out", [".", "parts"])
@@ -271,9 +309,56 @@ def test_a_file_in_the_way_is_kept_and_our_own_is_replaced(song, capsys):
     np.testing.assert_array_equal(load("song_harmonic_kept2.wav"), song / 2)
 
     before = files()
-    assert main(["apply", "hpss", "song.wav", "--duration", "0.5"]) == 0
+    blend = load("song_harmonic.wav")
+    same_input = [str(Path("song.wav").absolute()), "--track", "1", "--offset", "0"]
+    assert main(["apply", "hpss", *same_input, "-p", "method", "median"]) == 0
     assert files() == before
-    assert load("song_harmonic.wav").shape == (2, SR // 2)
+    assert not np.array_equal(load("song_harmonic.wav"), blend)
+
+
+@pytest.mark.parametrize("other", ["disc2", "disc1 --offset 0.5", "disc1 --duration 0.5"])
+def test_a_result_of_another_input_or_stretch_is_kept(song, capsys, other):
+    copy_song("disc1/01.wav", "disc2/01.wav")
+    assert main(["apply", "hpss", "disc1", "--out", "out"]) == 0
+    first = Path("out/01_harmonic.wav").read_bytes()
+    assert main(["apply", "hpss", *other.split(), "--out", "out"]) == 0
+    assert Path("out/01_harmonic_kept1.wav").read_bytes() == first
+    assert capsys.readouterr().err.count("so it is kept as") == 2
+
+
+def test_a_result_of_an_earlier_take_with_the_same_name_is_kept(song):
+    os.utime("song.wav", (1e9, 1e9))
+    assert main(["apply", "hpss", "song.wav"]) == 0
+    audio.save("song.wav", song[::-1], SR)
+    assert main(["apply", "hpss", "song.wav"]) == 0
+    assert Path("song_harmonic_kept1.wav").exists()
+
+
+def test_a_result_of_release_0_2_is_skipped_as_an_input_and_kept(song):
+    samples = np.ascontiguousarray(song.T)
+    with soundfile.SoundFile("song_harmonic.wav", "w", SR, 2, "FLOAT") as sound:
+        sound.write(samples)
+        checksum = zlib.crc32(samples.data)
+        sound.comment = f"Written by tfpaper apply. CRC-32 of the samples: {checksum:08x}."
+    assert main(["apply", "hpss", "."]) == 0
+    assert len(files()) == 4
+    np.testing.assert_array_equal(load("song_harmonic_kept1.wav"), song)
+
+
+def test_fewer_sources_leave_none_of_the_earlier_ones(song):
+    command = ["apply", "periodic", "song.wav", "--duration", "0.3", "-p", "n_sources"]
+    assert main([*command, "4"]) == main([*command, "1"]) == 0
+    assert files() == ["song.wav", "song_f0.csv", "song_source1.wav"]
+
+    # Those of another stretch are kept, all together.
+    assert main([*command, "2"]) == main([*command, "1", "--offset", "0.5"]) == 0
+    kept = ["song_f0_kept1.csv", "song_source1_kept1.wav", "song_source2_kept1.wav"]
+    assert files() == sorted(["song.wav", "song_f0.csv", "song_source1.wav", *kept])
+
+    # An input stays where it is, whatever its name.
+    copy_song("song_source2.wav")
+    assert main([*command, "1", "song_source2.wav"]) == 0
+    assert Path("song_source2.wav").exists()
 
 
 def test_an_edited_result_is_kept_even_with_our_mark(song):
@@ -294,15 +379,39 @@ def test_a_table_of_pitches_is_replaced_unless_it_was_edited(song):
     assert Path("song_f0_kept1.csv").read_text() == edited
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows has no SIGTERM to catch")
-@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
-def test_an_interruption_leaves_everything_as_it_was(song, monkeypatch, interruption):
+@pytest.fixture
+def handlers():
+    """The signals as they are in a terminal. A background job ignores some of them."""
+    if os.name == "nt":
+        pytest.skip("Windows has no SIGTERM or SIGHUP to catch")
+    usual = {signal.SIGINT: signal.default_int_handler, signal.SIGHUP: signal.SIG_DFL}
+    before = {number: signal.signal(number, handler) for number, handler in usual.items()}
+    yield
+    for number, handler in before.items():
+        signal.signal(number, handler)
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_an_interruption_leaves_everything_as_it_was(song, monkeypatch, handlers, name):
     audio.save("song_harmonic.wav", song, SR)
-    monkeypatch.setattr(_methods._Hpss, "signals", lambda *_: signal.raise_signal(interruption))
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        assert main(["apply", "hpss", "song.wav"]) == 130
-    finally:
-        signal.signal(signal.SIGINT, before)
+    number = getattr(signal, name)
+    monkeypatch.setattr(_methods._Hpss, "signals", lambda *_: signal.raise_signal(number))
+    remove = shutil.rmtree
+
+    def hang_up_again(*arguments, **options):
+        signal.raise_signal(number)
+        remove(*arguments, **options)
+
+    if name == "SIGHUP":
+        monkeypatch.setattr(shutil, "rmtree", hang_up_again)
+    assert main(["apply", "hpss", "song.wav"]) == 130
+    monkeypatch.setattr(shutil, "rmtree", remove)
     assert sorted(path.name for path in Path().iterdir()) == ["song.wav", "song_harmonic.wav"]
     np.testing.assert_array_equal(load("song_harmonic.wav"), song)
+
+
+def test_under_nohup_the_work_outlives_the_terminal(song, monkeypatch, handlers):
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    monkeypatch.setattr(_methods, "_tell", lambda *_: signal.raise_signal(signal.SIGHUP))
+    assert main(["apply", "hpss", "song.wav"]) == 0
+    assert len(files()) == 3

@@ -8,11 +8,12 @@ place, so an error or Ctrl-C leaves the earlier ones as they were.
 import signal
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from tfpaper import _checks
 from tfpaper.audio._extract import Selection
@@ -71,16 +72,19 @@ def _apply_to_file(
     protected: _results.Protected,
 ) -> None:
     path = existing_file(item.path)
-    targets = [item.folder / f"{path.stem}_{ending}" for ending in method.endings(options)]
+    origin = _results.origin_of(path, selection)
+    targets = [item.result(ending) for ending in method.endings(options)]
     for target in targets:
         protected.check(target)
+    others = [item.result(ending) for ending in method.optional_endings]
+    stale = [other for other in others if other not in targets and other not in protected]
 
     # The scratch folder lies beside the results: /tmp may be small, or be held in memory.
     item.folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".tfpaper-", dir=item.folder) as scratch:
         drafts = [Path(scratch, target.name) for target in targets]
-        method.run(Job(path=path, selection=selection, options=options, drafts=drafts))
-        _results.publish(drafts, targets)
+        method.run(Job(path, selection=selection, origin=origin, options=options, drafts=drafts))
+        _results.publish(drafts, targets, stale=stale, origin=origin)
     for target in targets:
         protected.add(target)
         print(target)
@@ -105,13 +109,23 @@ def _plain_warnings() -> Iterator[None]:
 
 @contextmanager
 def _tidy_on_termination() -> Iterator[None]:
-    """Treat ``kill`` like Ctrl-C, so that a scratch folder of many gigabytes is not left behind."""
-    try:
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    except ValueError:  # only the main thread may handle signals
-        before = None
+    """Treat ``kill`` and a closed terminal like Ctrl-C, so that no scratch folder is left."""
+    caught: list[signal.Signals] = []
+    if threading.current_thread() is threading.main_thread():  # no other may handle signals
+        endings = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+        # Under nohup, SIGHUP is ignored, and must stay so.
+        caught = [number for number in endings if signal.getsignal(number) == signal.SIG_DFL]
+
+    def interrupt(*_: object) -> NoReturn:
+        # A terminal that closes may signal twice, and the second must not stop the tidying.
+        for number in caught:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in caught:
+        signal.signal(number, interrupt)
     try:
         yield
     finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
+        for number in caught:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,20 +1,26 @@
-"""From the names on the command line to files, each with the folder that its results go to."""
+"""From the names on the command line to files, each with a place of its own for its results."""
 
 import glob
-from dataclasses import dataclass, field
+import os
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from tfpaper.audio._read import expand
+from tfpaper.audio._read import existing_file, expand
 from tfpaper.companion.cli._apply._results import is_marked
 from tfpaper.datasets import _folders
 
 
 @dataclass(frozen=True)
 class Input:
-    """A file to work on, and the folder for its results."""
+    """A file to work on, the folder for its results, and how their names begin."""
 
     path: Path
     folder: Path
+    stem: str
+
+    def result(self, ending: str) -> Path:
+        return self.folder / f"{self.stem}_{ending}"
 
 
 @dataclass
@@ -22,7 +28,7 @@ class Found:
     """What the names came to."""
 
     inputs: list[Input] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)  # patterns and folders that gave no file
+    problems: list[str] = field(default_factory=list)  # names that gave no file
     n_skipped: int = 0  # our own results, met in a folder
 
 
@@ -41,15 +47,15 @@ def find(names: list[str], *, out: Path) -> Found:
     # of an album may well both have a 01.flac.
     several_folders = sum(path.is_dir() for path in paths) > 1
     for path in paths:
-        if not path.is_dir():
-            found.inputs.append(Input(path, folder=out))
-            continue
-        mirror = out / path.resolve().name if several_folders else out
         try:
-            _add_folder(found, path, mirror=mirror, out=out)
+            if path.is_dir():
+                mirror = out / path.resolve().name if several_folders else out
+                _add_folder(found, path, mirror=mirror, out=out)
+            else:
+                found.inputs.append(Input(existing_file(path), folder=out, stem=path.stem))
         except (ValueError, OSError) as error:
             found.problems.append(str(error))
-    found.inputs = list(dict.fromkeys(found.inputs))
+    found.inputs = _set_apart(found.inputs, out=out)
     return found
 
 
@@ -77,4 +83,31 @@ def _add_folder(found: Found, folder: Path, *, mirror: Path, out: Path) -> None:
         )
     for path in originals:
         relative = path.relative_to(root)
-        found.inputs.append(Input(folder / relative, folder=mirror / relative.parent))
+        item = Input(folder / relative, folder=mirror / relative.parent, stem=path.stem)
+        found.inputs.append(item)
+
+
+def _set_apart(inputs: list[Input], *, out: Path) -> list[Input]:
+    """The inputs, changed where need be so that each has results of its own."""
+    # Files of one name in different folders, as from album/*/01.flac: mirror those folders.
+    places = {(_home(item), item.folder / item.stem) for item in inputs}
+    if len({place for _, place in places}) < len(places):
+        top = os.path.commonpath([home for home, _ in places])
+        inputs = [replace(item, folder=out / _home(item).relative_to(top)) for item in inputs]
+
+    # A file that was named twice, in two ways, is done once.
+    once = {item.folder / item.path.name: item for item in inputs}.values()
+
+    # Files that differ only in their extension, as talk.mp4 and talk.m4a do, keep it in the name.
+    uses = Counter(item.folder / item.stem for item in once)
+    apart = []
+    for item in once:
+        if uses[item.folder / item.stem] > 1:
+            item = replace(item, stem=item.stem + item.path.suffix.replace(".", "_"))
+        apart.append(item)
+    return apart
+
+
+def _home(item: Input) -> Path:
+    """The folder that holds an input, as an absolute path without "..", but through any link."""
+    return Path(os.path.normpath(item.path.absolute().parent))

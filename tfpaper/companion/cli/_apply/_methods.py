@@ -36,6 +36,7 @@ class Job:
 
     path: Path
     selection: Selection
+    origin: str  # a hash of those two, for the results' marks
     options: Options
     drafts: list[Path]  # where to write, in a scratch folder: one path for each ending
 
@@ -44,6 +45,7 @@ class Method:
     """What the command needs to know about a method. Each imports its solver only when used."""
 
     defaults: ClassVar[Options] = {}  # where the command's differ from the function's
+    optional_endings: ClassVar[list[str]] = []  # of results that only some options give
 
     @property
     def function(self) -> Callable[..., Any]:
@@ -88,7 +90,9 @@ class _Streamed(Method):
 
             pieces = self.pieces(about.length, about.rate, job.options)
             with _progress_bar(job.path) as progress:
-                _stream.solve_in_pieces(recording, pieces, solve, job.drafts, progress)
+                _stream.solve_in_pieces(
+                    recording, pieces, solve, job.drafts, progress, origin=job.origin
+                )
 
 
 class _Hpss(_Streamed):
@@ -134,6 +138,8 @@ class _Dereverb(_Streamed):
 class _Periodic(Method):
     """This one follows each pitch through the whole recording, and so holds all of it at once."""
 
+    optional_endings: ClassVar[list[str]] = ["source2.wav", "source3.wav", "source4.wav"]
+
     @property
     def function(self) -> Callable[..., Any]:
         return tfpaper.periodic.separate
@@ -155,9 +161,11 @@ class _Periodic(Method):
             result = self.function(y, sr=sr, progress=progress, **job.options)
 
         *sounds, table = job.drafts
-        _write_pitches(table, times=result.times, f0=result.f0)
+        _write_pitches(table, times=part.offset + result.times, f0=result.f0)
         for path, source in zip(sounds, result.sources, strict=True):
-            with marked_wav(path, rate=sr, n_channels=1, length=len(y), table=table) as wav:
+            with marked_wav(
+                path, origin=job.origin, rate=sr, n_channels=1, length=len(y), table=table
+            ) as wav:
                 wav.write(source[np.newaxis])
 
 

@@ -1,14 +1,15 @@
 """Writing results, and putting them in place without losing anything of the user's.
 
-Each WAV that we write carries a mark in its comment, with a checksum of its samples. A file that
-is in the way of a new result is replaced only if its mark still fits. Anything else, whether it is
-the user's own or a result that they have edited, is kept under a new name. A table cannot carry a
-comment, so its checksum goes into the mark of the WAV files that were written with it.
+Each WAV that we write carries a mark in its comment, with a checksum of its samples and a hash of
+its origin: the input, the stretch and the track. A file that is in the way of a new result is
+replaced only if both still fit. Anything else is kept under a new name: a file of the user's own,
+a result that they have edited, or one of another origin. A table cannot carry a comment, so its
+checksum goes into the mark of the WAV files that were written with it.
 """
 
 import errno
+import hashlib
 import os
-import re
 import sys
 import zlib
 from collections.abc import Iterable, Iterator
@@ -19,6 +20,7 @@ import numpy as np
 import soundfile
 
 from tfpaper._paths import free_name
+from tfpaper.audio._extract import Selection
 from tfpaper.audio._write import wav_container
 
 _MARK = "Written by tfpaper apply."
@@ -39,9 +41,18 @@ class Writer:
         self.checksum = zlib.crc32(interleaved.data, self.checksum)
 
 
+def origin_of(path: Path, selection: Selection) -> str:
+    """A hash that tells this part of this file from any other, and gives no path away."""
+    # Size and date tell apart the takes that a recorder gives one name, without reading a film.
+    status = path.stat()
+    file = (os.fsencode(path.resolve()), status.st_size, status.st_mtime_ns)
+    part = (selection.offset, selection.duration, selection.track or 1)
+    return hashlib.sha256(repr((file, part)).encode()).hexdigest()[:16]
+
+
 @contextmanager
 def marked_wav(
-    path: Path, *, rate: int, n_channels: int, length: int, table: Path | None = None
+    path: Path, *, origin: str, rate: int, n_channels: int, length: int, table: Path | None = None
 ) -> Iterator[Writer]:
     """A new WAV of 32-bit floats with room for `length` samples, which is marked as it closes."""
     container = wav_container(n_channels * length)
@@ -55,7 +66,7 @@ def marked_wav(
         ):
             writer = Writer(sound)
             yield writer
-            mark = f"{_MARK} CRC-32 of the samples: {writer.checksum:08x}."
+            mark = f"{_MARK} Origin: {origin}. CRC-32 of the samples: {writer.checksum:08x}."
             if table is not None:
                 mark += f" Of the table: {_checksum_of_table(table)}."
             sound.comment = mark
@@ -65,22 +76,29 @@ def marked_wav(
 
 def is_marked(path: Path) -> bool:
     """Whether this file began as one of our results."""
-    return path.suffix == ".wav" and bool(_checksums_in_mark(path))
+    return path.suffix == ".wav" and _comment(path).startswith(_MARK)
 
 
-def publish(drafts: list[Path], targets: list[Path]) -> None:
-    """Move one input's finished results into place. The first of them must be a WAV."""
-    # Judge them all before any is replaced, since the first vouches for the table.
-    in_the_way = [
-        target for target in targets if os.path.lexists(target) and not _is_ours(target, targets[0])
-    ]
-    for target in in_the_way:
-        kept = free_name(target, "_kept")
-        target.rename(kept)
-        print(
-            f"{target} is not an unchanged result of tfpaper apply, so it is kept as {kept}",
-            file=sys.stderr,
-        )
+def publish(drafts: list[Path], targets: list[Path], *, stale: list[Path], origin: str) -> None:
+    """Move one input's finished results into place. The first of them must be a WAV.
+
+    A file with one of the names in `stale` would pass for one of these results, so it goes too.
+    """
+    earlier = [path for path in targets if os.path.lexists(path)]
+    earlier += [path for path in stale if path.is_file()]
+    # Judge them all before any is moved, since the first vouches for the table.
+    to_keep = [path for path in earlier if not _is_replaceable(path, targets[0], origin)]
+    for path in earlier:
+        if path in to_keep:
+            kept = free_name(path, "_kept")
+            path.rename(kept)
+            print(
+                f"{path} is not an unchanged result of this input, stretch and track, "
+                f"so it is kept as {kept}",
+                file=sys.stderr,
+            )
+        elif path in stale:
+            path.unlink()
     for draft, target in zip(drafts, targets, strict=True):
         draft.replace(target)
 
@@ -94,12 +112,18 @@ class Protected:
     def add(self, path: Path) -> None:
         self._identities.add(_identity(path))
 
+    def __contains__(self, path: Path) -> bool:
+        return path.exists() and _identity(path) in self._identities
+
     def check(self, target: Path) -> None:
         """Refuse to write a result here if that would displace one of them, or a folder."""
         if target.is_dir():
             raise ValueError(f"{target} is a folder: choose another --out")
-        if target.exists() and _identity(target) in self._identities:
-            raise ValueError(f"{target} is an input, or another's result: choose another --out")
+        if target in self:
+            raise ValueError(
+                f"{target} is an input, or another's result: "
+                "run this file by itself, with another --out"
+            )
 
 
 def _identity(path: Path) -> tuple[int, int]:
@@ -108,25 +132,27 @@ def _identity(path: Path) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
-def _is_ours(path: Path, first_wav: Path) -> bool:
-    """Whether the file is exactly what an earlier command wrote."""
+def _is_replaceable(path: Path, first_wav: Path, origin: str) -> bool:
+    """Whether the file is exactly what an earlier command wrote from this origin."""
+    is_table = path.suffix == ".csv"
+    mark = _comment(first_wav if is_table else path)
+    if f"Origin: {origin}." not in mark:  # as in the marks of 0.2.0, which name none
+        return False
     try:
-        if path.suffix == ".csv":
-            return _checksum_of_table(path) in _checksums_in_mark(first_wav)
-        stated = _checksums_in_mark(path)
-        return bool(stated) and stated[0] == _checksum_of_samples(path)
+        if is_table:
+            return f"table: {_checksum_of_table(path)}." in mark
+        return f"samples: {_checksum_of_samples(path)}." in mark
     except (OSError, soundfile.LibsndfileError):
         return False
 
 
-def _checksums_in_mark(path: Path) -> list[str]:
-    """That of the samples, and then that of the table if there is one. Empty without a mark."""
+def _comment(path: Path) -> str:
+    """The comment of a WAV file. It is empty if there is none, or no such file can be read."""
     try:
         with _reading(path) as sound:
-            comment = sound.comment
+            return sound.comment
     except (OSError, soundfile.LibsndfileError):
-        return []
-    return re.findall(r"\b[0-9a-f]{8}\b", comment) if comment.startswith(_MARK) else []
+        return ""
 
 
 def _checksum_of_samples(path: Path) -> str:

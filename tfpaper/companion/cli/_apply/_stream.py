@@ -66,6 +66,8 @@ def solve_in_pieces(
     solve: Solver,
     outputs: list[Path],
     progress: Progress,
+    *,
+    origin: str,
 ) -> None:
     """Solve each piece, weigh its results by its fade, and add them up in the output files.
 
@@ -77,7 +79,11 @@ def solve_in_pieces(
         sums = []
         for path in outputs:
             wav = marked_wav(
-                path, rate=about.rate, n_channels=about.n_channels, length=about.length
+                path,
+                origin=origin,
+                rate=about.rate,
+                n_channels=about.n_channels,
+                length=about.length,
             )
             sums.append(_OverlapAdd(stack.enter_context(wav), about.n_channels))
 
