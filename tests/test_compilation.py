@@ -93,6 +93,43 @@ def test_an_edit_to_an_inlined_file_is_compiled(tmp_path):
     assert list(tmp_path.rglob("*.nbc"))
 
 
+EDIT_AND_RELOAD = """
+import importlib, pathlib
+import numpy as np
+import toy
+single = np.float32(1)
+double = np.float64(1)
+print(toy.scale(single))  # this type is now in the cache, and the other is not
+
+source = pathlib.Path("toy.py")
+original = source.read_text()
+source.write_text(original.replace("2 * x", "30 * x"))
+importlib.reload(toy)
+print(toy.scale(single), toy.scale(double))
+source.write_text(original)
+"""
+
+AFTER_RESTORING = """
+import numpy as np
+import toy
+print(toy.scale(np.float32(1)), toy.scale(np.float64(1)), toy.scale.stats.cache_hits.total())
+"""
+
+
+def test_an_edit_under_autoreload_takes_effect_and_stays_out_of_the_cache(tmp_path):
+    # numba itself notices an edit to the kernel, but not to what the kernel calls.
+    (tmp_path / "toy.py").write_text(
+        "from tfpaper._jit import inline, kernel\n"
+        "@inline\ndef step(x): return 2 * x\n"
+        "@kernel\ndef scale(x): return step(x)\n"
+    )
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+        for code in (EDIT_AND_RELOAD, AFTER_RESTORING)
+    ]
+    assert outputs == ["2.0\n30.0 30.0\n", "2.0 2.0 1\n"]
+
+
 def output_of(code, **environment):
     command = [sys.executable, "-c", code]
     return subprocess.check_output(command, env=os.environ | environment, text=True)
@@ -167,8 +204,28 @@ def test_processes_that_start_together_leave_a_sound_cache(tmp_path):
     assert stored == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
 
 
-def test_solvers_work_with_nowhere_to_cache(tmp_path):
+@pytest.fixture
+def read_only(tmp_path):
+    """An environment in which neither the installation nor the home folder can hold a cache."""
     (tmp_path / "file").touch()
     nowhere = str(tmp_path / "file" / "cache")  # cannot be created, even by root
-    only_there = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
-    assert solve(1, NUMBA_CACHE_DIR=nowhere, XDG_CACHE_HOME=nowhere, **only_there) == ["(4, 4)\n"]
+    return {
+        "NUMBA_CACHE_DIR": nowhere,
+        "XDG_CACHE_HOME": nowhere,
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "TMPDIR": str(tmp_path),
+    }
+
+
+def test_solvers_work_with_nowhere_to_cache(read_only):
+    assert solve(1, **read_only) == ["(4, 4)\n"]
+
+
+def test_librosa_works_in_a_notebook_with_nowhere_to_cache(read_only):
+    code = """
+import librosa
+from tfpaper import _compile_lock
+_compile_lock.install()
+print(librosa.interval_frequencies(2, fmin=55, intervals="equal", bins_per_octave=1))
+"""
+    assert output_of(code, **read_only) == "[ 55. 110.]\n"

@@ -10,6 +10,8 @@ once can damage it for good, so that every later run crashes. It happens in two 
 Unique file names, which `_jit` gives our own kernels, would prevent the first but not the second.
 Hence a lock. Only the notebooks' tools install it: the algorithms never call librosa, and
 importing them changes nothing about how a program's other functions are compiled.
+
+librosa also stops if numba has nowhere to keep that cache, so `install` sees that it has.
 """
 
 import inspect
@@ -17,16 +19,23 @@ import threading
 import traceback
 from functools import cache
 
+import librosa
+import numba
 from filelock import FileLock, Timeout
 from numba.core import event
 
-from tfpaper._paths import lock_file
+from tfpaper._paths import cache_folder, lock_file
 
 
 @cache
 def install() -> None:
     """Apply the lock in this process from now on. Further calls do nothing."""
     event.register("numba:compiler_lock", _TakeTurns())
+    try:
+        # This compiles nothing, but looks for a folder as librosa's own functions will.
+        numba.njit(cache=True)(librosa.show_versions)
+    except RuntimeError:  # neither the installation nor the home folder can be written
+        numba.config.CACHE_DIR = str(cache_folder() / "numba")  # type: ignore[attr-defined]
 
 
 class _TakeTurns(event.Listener):
