@@ -121,6 +121,7 @@ def test_a_previews_page_shows_the_published_evidence_and_says_what_it_lacks(tmp
     page = (tmp_path / "hpss.html").read_text("utf-8")
     assert page.count("Too &lt;short&gt; to show it.") == len(results["figures"])
     assert "_readings.png" not in page
+    assert page.count("Every score in this preview") == len(pictures)
     assert pictures
     for picture in pictures:
         content = b64encode((PUBLISHED / "hpss" / picture).read_bytes()).decode()

@@ -162,13 +162,15 @@ class _Page:
                 lines.append(f"{measured} with “{text(reading['name'])}”: {described}.")
         else:
             lines.append(f"{measured}: {text(claim['measured'])}.")
+        # Beneath the published plot, a preview's numbers must not be taken for that run's.
+        whose = "" if self._is_judged(claim) else " in this preview"
         for other in claim.get("sensitivities", []):
             described = text(_claims.describe(other))
-            lines.append(f"Sensitivity, not judged, “{text(other['name'])}”: {described}.")
+            lines.append(f"Sensitivity{whose}, not judged, “{text(other['name'])}”: {described}.")
         if claim["control"]:
-            lines.append(f"Control: {text(claim['control'])}.")
+            lines.append(f"Control{whose}: {text(claim['control'])}.")
         if self._has(claim["scores"]):
-            lines.append(f"[Every score]({link(self._run, claim['scores'])})")
+            lines.append(f"[Every score{whose}]({link(self._run, claim['scores'])})")
         yield "\n".join(f"- {line}" for line in lines)
 
     def _has(self, file: str) -> bool:
