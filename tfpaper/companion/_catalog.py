@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -139,11 +140,17 @@ def stored_parameters(name: str) -> str:
 
 def declaration(name: str) -> Declaration:
     """The parameters of the stored notebook, with any profiles that it passes to `start`."""
+    return declare(name, stored_parameters(name), profiles_passed(code_cells(name)))
+
+
+def profiles_passed(sources: list[str]) -> dict[str, Any]:
+    """The values for each profile that one of these cells passes to `start`."""
     profiles = {}
-    for source in code_cells(name):
+    for source in sources:
         call = assignments(source).get("run")
-        if isinstance(call, ast.Call) and "companion.start(" in source:
+        if isinstance(call, ast.Call) and ast.unparse(call.func).endswith("start"):
             for keyword in call.keywords:
                 if keyword.arg in PROFILES:
-                    profiles[keyword.arg] = ast.literal_eval(keyword.value)
-    return declare(name, stored_parameters(name), profiles)
+                    with suppress(ValueError):  # only running it can tell the values
+                        profiles[keyword.arg] = ast.literal_eval(keyword.value)
+    return profiles

@@ -32,7 +32,7 @@ from tfpaper.companion.notebook import (
     _sweep,
     _verdicts,
 )
-from tfpaper.companion.results import _claims, _data, _numbers, _scores, _store
+from tfpaper.companion.results import _claims, _numbers, _scores, _store
 from tfpaper.companion.results._curves import curves
 
 Clips = TypeVar("Clips")
@@ -396,7 +396,7 @@ class Run:
         """
         _cells.cells().check()
         if name in self._items["tables"]:
-            return _data.read_item(self._folder, self._items["tables"][name])
+            return _numbers.read_as_written(self._folder, self._items["tables"][name])
         return _published.table(self._name, name, vars(self.parameters), self._inputs.values())
 
     def audio(self, name: str, y: np.ndarray, sr: int, *, caption: str, figure: str = "") -> None:

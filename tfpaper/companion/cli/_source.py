@@ -1,8 +1,6 @@
 """A notebook to run: one of ours by its paper's name, or a user's own by its path."""
 
-import ast
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,14 +26,7 @@ class Source:
 
     def declaration(self) -> _catalog.Declaration:
         """Its parameters, with any profiles that it passes to `start`."""
-        profiles = {}
-        for source in _code(self.notebook):
-            call = _catalog.assignments(source).get("run")
-            if isinstance(call, ast.Call) and _START.search(source):
-                for keyword in call.keywords:
-                    if keyword.arg in _catalog.PROFILES:
-                        with suppress(ValueError):  # only running it can tell the values
-                            profiles[keyword.arg] = ast.literal_eval(keyword.value)
+        profiles = _catalog.profiles_passed(_code(self.notebook))
         parameters = "\n".join(_code(self.notebook, "parameters"))
         return _catalog.declare(self.name, parameters, profiles)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tfpaper._paths import PUBLISHED
 from tfpaper.companion.notebook import _display, _verdicts
-from tfpaper.companion.results import _data, _store
+from tfpaper.companion.results import _numbers, _store
 
 Item = dict[str, Any]  # an entry of "figures" or "tables"
 
@@ -31,7 +31,7 @@ def show(paper: str, item: Item) -> str | None:
         _display.show_picture(first_file.read_bytes(), f"<Published figure {name}>")
         _display.show(f"<Published caption {name}>", caption)
     else:
-        frame = _data.read_item(first_file.parent, published)
+        frame = _numbers.read_as_written(first_file.parent, published)
         _display.show(f"<Published table {name}>", caption + _display.table(frame))
 
     by_key = {claim.get("key"): claim for claim in _store.published_claims(paper).values()}
@@ -61,7 +61,7 @@ def table(
     ours = _prepared(inputs)
     if not ours or not ours <= _prepared(results["inputs"]):
         return None
-    return _data.read_item(PUBLISHED / paper, item)
+    return _numbers.read_as_written(PUBLISHED / paper, item)
 
 
 def _prepared(inputs: Iterable[Mapping[str, Any]]) -> set[tuple[str, str]]:

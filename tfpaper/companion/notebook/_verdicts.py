@@ -24,13 +24,9 @@ def show_in_brief(claims: list[Claim]) -> None:
 
 def show_published(published: Published) -> None:
     """Show a table of the published verdicts, for a reader who has not reached the judging."""
-    groups = _claims.kinds(published.values())
-    claims = groups.get("The paper's claims", [])
+    claims = _claims.kinds(published.values()).get("The paper's claims", [])
     rows = [[literal(claim["claim"]), literal(claim["paper"]), _word(claim)] for claim in claims]
-    about = f"The paper's claims: {_claims.tally(claims)}."
-    if "Checks" in groups:
-        about += f" Checks that any correct code must meet: {_claims.tally(groups['Checks'])}."
-    html = paragraph(about, "The published run")
+    html = paragraph(f"{_claims.tally(claims)}.", "The paper's claims in the published run")
     html += html_table(["Claim", "Paper", "Verdict"], rows, "left")
     show("\n".join(_plain_text(claim, preview=False) for claim in claims), html)
 

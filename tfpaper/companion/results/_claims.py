@@ -166,14 +166,6 @@ def describe(reading: Mapping[str, Any]) -> str:
     return "; ".join(texts)
 
 
-def headline(claim: Claim) -> str:
-    """The measurement in a few words: that of the part which decides the main reading."""
-    for part in claim.get("parts", []):
-        if part["effect"] == claim["effect"]:
-            return describe({"parts": [part]})
-    return claim["measured"]
-
-
 def ends(part: Mapping[str, Any]) -> list[float]:
     """The ends of a part's interval, or its effect twice if it has none."""
     return part["interval"] or [part["effect"], part["effect"]]

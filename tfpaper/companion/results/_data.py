@@ -55,7 +55,7 @@ def read_table(
     if results["notebook"] != paper:
         raise ValueError(f"{found} holds a run of {results['notebook']}, and not of {paper}")
     items = {item["name"]: item for item in results["figures"] + results["tables"]}
-    return read_item(found, items[_checks.choice("table", table, items)])
+    return _numbers.read_as_written(found, items[_checks.choice("table", table, items)])
 
 
 def _run_folder(paper: str, folder: Path) -> Path:
@@ -65,20 +65,6 @@ def _run_folder(paper: str, folder: Path) -> Path:
     others = sorted(path.parent.name for path in folder.glob(f"[!.]*/{_store.RESULTS}"))
     hint = f", whose runs are in the folders {', '.join(others)}" if others else ""
     raise ValueError(f"there is no run named {paper} in {folder}{hint}")
-
-
-def read_item(folder: Path, item: dict[str, Any]) -> pd.DataFrame:
-    """An entry's CSV file, without the apostrophes that keep a spreadsheet from running text."""
-    frame = _numbers.read_csv(folder, item).rename(columns=_as_written)
-    for column in frame.select_dtypes(exclude=["number", "bool"]).columns:
-        frame[column] = frame[column].map(_as_written)
-    return frame
-
-
-def _as_written(cell: Any) -> Any:
-    if isinstance(cell, str) and _numbers._defused(cell[1:]) == cell:
-        return cell[1:]
-    return cell
 
 
 def paired_difference(scores: Any, baseline: Any) -> pd.DataFrame:

@@ -43,6 +43,20 @@ def read_csv(folder: Path, item: Mapping[str, Any]) -> pd.DataFrame:
         raise ValueError(f"cannot read {path}: {error}") from None
 
 
+def read_as_written(folder: Path, item: Mapping[str, Any]) -> pd.DataFrame:
+    """The same, without the apostrophes that keep a spreadsheet from running its text."""
+    frame = read_csv(folder, item).rename(columns=_restored)
+    for column in frame.select_dtypes(exclude=["number", "bool"]).columns:
+        frame[column] = frame[column].map(_restored)
+    return frame
+
+
+def _restored(cell: Any) -> Any:
+    if isinstance(cell, str) and _defused(cell[1:]) == cell:
+        return cell[1:]
+    return cell
+
+
 def cell_text(value: Any) -> str:
     """A table cell for reading: four significant digits, and a dash for a missing value."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
