@@ -2,6 +2,9 @@
 
 Spectrograms are ``(frequency, time)``. `op` is a `TwoSided`, `M` the magnitude, and `X` the start:
 `M` with some phase. Each method returns a signal.
+
+The paper's spectrograms have the symmetry of a real signal's: row L - k is the conjugate of row k.
+Rounding breaks it, and a multiplier magnifies the break, so it is restored at every iteration.
 """
 
 import numpy as np
@@ -39,6 +42,12 @@ def mirror(half):
     return np.concatenate([half, half[-2:0:-1].conj()])
 
 
+def symmetric(X):
+    """The nearest array whose row L - k is the conjugate of row k. Rows 0 and L/2 become real."""
+    opposite_rows = -np.arange(len(X))
+    return (X + X[opposite_rows].conj()) / 2
+
+
 def project(M, X):
     """P_M: the magnitude `M` with the phase of `X`."""
     return M * np.exp(1j * np.angle(X))
@@ -61,7 +70,8 @@ def admm(op, M, X, n_iter, rho):
     for _ in range(n_iter):
         X = project(M, Z + U / rho)
         Z = (rho * X - U + op.S(op.inverse(X - U / rho))) / (rho + 1)
-        U = U - rho * (X - Z)
+        Z = symmetric(Z)
+        U = symmetric(U - rho * (X - Z))
     return op.inverse(project(M, Z + U / rho))
 
 
@@ -72,6 +82,7 @@ def sdca(op, M, X, choices, rho, eta, gamma, phi):
     for chosen in choices:
         P = U + op.S(x - rho * op.SH(U)) / (rho * eta)
         new = np.where(chosen, (rho * eta * P - project(M, P)) / (rho * eta + 1), U)
+        new = symmetric(new)
         x = x - gamma * rho * op.SH(new - (1 - phi) * U)
         U = new
     return x
