@@ -215,13 +215,65 @@ def test_the_estimated_norm_lies_just_above_the_true_one(scale):
     assert phase.recover(np.ones((30, 10)), transform, eta=1.03 * true).error < 100
 
 
-def test_a_wrong_adjoint_is_named():
-    negated = SimpleNamespace(forward=lambda y: -SMALL.forward(y), adjoint=SMALL.adjoint)
-    with pytest.raises(ValueError, match="wrong sign"):
-        phase.recover(M, negated, length=N)
-    negated.norm_squared = SMALL.norm_squared  # with no estimate to make, only the run can tell
+def with_adjoint(adjoint, **attributes):
+    return SimpleNamespace(forward=SMALL.forward, adjoint=adjoint, **attributes)
+
+
+def plain_adjoint(X, length):
+    """Exact if every row counts once, where the STFT's own counts most of them twice."""
+    return SMALL.adjoint(X / SMALL.weights[:, None], length=length)
+
+
+WRONG_ADJOINTS = {
+    "negated": lambda X, length: -SMALL.adjoint(X, length=length),
+    "zero": lambda X, length: np.zeros(length),
+    "conjugated": lambda X, length: SMALL.adjoint(X.conj(), length=length),
+    "real part only": lambda X, length: SMALL.adjoint(X.real, length=length),
+    "a sample late": lambda X, length: np.roll(SMALL.adjoint(X, length=length), 1),
+    "no window": STFT(64, 32, window="boxcar").adjoint,
+}
+
+
+@pytest.mark.parametrize("attributes", [{}, {"norm_squared": 64}, {"row_weights": np.ones(33)}])
+@pytest.mark.parametrize("name", WRONG_ADJOINTS)
+def test_a_wrong_adjoint_is_named(name, attributes):
+    with pytest.raises(ValueError, match="the transform's adjoint"):
+        phase.recover(M, with_adjoint(WRONG_ADJOINTS[name], **attributes), length=N, n_iter=1)
+
+
+def test_a_subclass_of_the_stft_is_checked_too():
+    class Inverted(STFT):
+        adjoint = STFT.inverse
+
+    with pytest.raises(ValueError, match="wrong scale"):
+        phase.recover(np.ones((33, 63)), Inverted(64, 8), length=N)
+
+
+def test_a_nearly_true_adjoint_gets_a_warning():
+    near = with_adjoint(STFT(64, 32, window="blackman").adjoint)
+    with pytest.warns(UserWarning, match="conjugate transpose") as caught:
+        phase.recover(M, near, length=N, n_iter=1)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("attributes", [{}, {"norm_squared": 64}, {"weights": SMALL.weights}])
+@pytest.mark.parametrize("adjoint", [SMALL.adjoint, plain_adjoint], ids=["two-sided", "plain"])
+def test_an_adjoint_may_be_exact_under_either_inner_product(adjoint, attributes, dtype):
+    transform = with_adjoint(adjoint, **attributes)
+    assert phase.recover(M.astype(dtype), transform, length=N).error < 20
+
+
+def test_checking_the_adjoint_draws_nothing_from_the_seed():
+    checked = with_adjoint(SMALL.adjoint, norm_squared=SMALL.norm_squared)
+    found = phase.recover(M, checked, length=N, n_iter=12, seed=3).y
+    np.testing.assert_allclose(found, recover(seed=3, initial_phase=None).y, atol=1e-8)
+
+
+def test_a_norm_that_is_too_small_diverges():
     with pytest.raises(ValueError, match="diverged"):
-        phase.recover(M, negated, length=N)
+        phase.recover(M, with_adjoint(SMALL.adjoint, norm_squared=1), length=N)
 
 
 def test_the_seed_fixes_the_start_and_the_blocks():

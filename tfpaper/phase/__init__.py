@@ -11,3 +11,6 @@ from tfpaper.phase._entry import Recovery, recover
 from tfpaper.phase._error import error
 
 __all__ = ["Recovery", "error", "recover"]
+
+# A pickle names a class by its module. This one stays, however the private files move.
+Recovery.__module__ = __name__

@@ -156,7 +156,8 @@ def recover(
     ------
     ValueError
         If an argument is invalid, the magnitude does not fit the transform and `length`, or the
-        iteration diverges.
+        iteration diverges. For "sdca", also if the transform's ``adjoint`` is not the adjoint of
+        its ``forward``; one that is within 10 % of it gets a warning instead.
 
     See Also
     --------
@@ -353,6 +354,7 @@ def _begin(
     gamma = _checks.number("gamma", options["gamma"], above=0, below=2)
     phi = _checks.number("phi", options["phi"], above=0, at_most=1)
     partition = _checks.choice("partition", options["partition"], _recursion.PARTITIONS)
+    S.check_adjoint()
     eta = _eta(S, options["eta"])
     if options["rho"] is None:
         rho = _RHO_TIMES_ETA / eta

@@ -3,6 +3,7 @@
 The recursions see a transform only through these classes, and call it S.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ _LANCZOS_STEPS = 20
 _NORM_MARGIN = 1.02  # the estimate of ‖S‖² approaches it from below, and η must lie above
 _EXHAUSTED = 1e-5  # relative size below which a new Lanczos direction is only rounding
 _CONSISTENT = 1e-5  # relative distance within which an array counts as a signal's spectrogram
+
+# How far an adjoint may miss the identities that a true one meets. One with a slightly different
+# window misses by a few per cent, and still recovers a sound.
+_INEXACT = 1e-3
+_WRONG = 0.1
 
 
 class Operator:
@@ -46,9 +52,52 @@ class Operator:
         """(SᴴS)⁻¹SᴴX: the signal whose spectrogram is nearest to `X`."""
         return np.array(self.transform.inverse(X.T, length=self.length), self.dtype)
 
+    def check_adjoint(self) -> None:
+        """Refuse an adjoint that does not belong to `forward`, and warn of one that is only near.
+
+        Let C turn each coefficient by a random angle. Then SᴴC̄S is the transpose of SᴴCS, however
+        the inner product weighs the rows, so the transform need not have declared its weights.
+        """
+        rng = np.random.default_rng(0)  # not the caller's, whose draws must stay as they are
+        y = rng.standard_normal(self.length).astype(self.dtype)
+        X = self.forward(y)
+        energy = _dot(y, self.adjoint(X))
+        if not energy > 0:
+            raise ValueError("the transform's adjoint(forward(y)) is zero, or has the wrong sign")
+
+        turn = np.exp(2j * np.pi * rng.random(X.shape, np.float32))
+        there = self.adjoint(turn * X)
+        size = _dot(there, there) ** 0.5
+        back = self.adjoint(turn.conj() * self.forward(there / size))
+        miss = abs(_dot(y, back) / size - 1)
+        message = (
+            "the transform's adjoint is not the conjugate transpose of its forward: "
+            f"⟨Sy, X⟩ and ⟨y, SᴴX⟩ differ by {miss:.1%}"
+        )
+        if not miss <= _WRONG:
+            raise ValueError(message)
+        # A constant factor on the adjoint cancels against an estimated ‖S‖², but not a given one.
+        if self._has_own_norm():
+            self._check_scale(energy / _dot(X.view(self.dtype), X.view(self.dtype)))
+        if miss > _INEXACT:
+            warnings.warn(f"{message}, so the recovery may be poorer", stacklevel=4)
+
+    def _check_scale(self, mean_weight: float) -> None:
+        """The adjoint must count a row once, twice for its mirror image, or as `weights` say."""
+        weights = np.append(getattr(self.transform, "weights", []), [1, 2])
+        if not (1 - _WRONG) * weights.min() <= mean_weight <= (1 + _WRONG) * weights.max():
+            raise ValueError(
+                f"the transform's adjoint has the wrong scale: ⟨y, SᴴSy⟩ is {mean_weight:.3g} "
+                "times ‖Sy‖². Is it the inverse?"
+            )
+
+    def _has_own_norm(self) -> bool:
+        """Whether the transform gives ‖S‖². Row weights would change it."""
+        return self.row_weights is None and hasattr(self.transform, "norm_squared")
+
     def norm_squared(self) -> float:
         """‖S‖²: the transform's own figure, or else an estimate with a margin."""
-        if self.row_weights is None and hasattr(self.transform, "norm_squared"):
+        if self._has_own_norm():
             return float(self.transform.norm_squared)
         return _NORM_MARGIN * self._largest_eigenvalue()
 
@@ -78,10 +127,6 @@ class Operator:
             tridiagonal[step + 1, step] = below
             previous = direction
             direction = new / below
-
-        # The first entry is the energy of the noise's spectrogram, if the adjoint is a true one.
-        if not tridiagonal[0, 0] > 0:
-            raise ValueError("the transform's adjoint(forward(y)) is zero, or has the wrong sign")
         return float(np.linalg.eigvalsh(tridiagonal)[-1])  # reads the lower triangle alone
 
 
@@ -101,6 +146,9 @@ class STFTOperator(Operator):
         """SᴴX, in a new array."""
         return self.framing.adjoint(X)
 
+    def check_adjoint(self) -> None:
+        """Nothing to check: this is the package's own STFT, and no subclass of it."""
+
     def inverse(self, X: np.ndarray) -> np.ndarray:
         """(SᴴS)⁻¹SᴴX, with no click at the ends.
 
@@ -115,3 +163,8 @@ class STFTOperator(Operator):
         if self.start_was_consistent:
             return y
         return self.framing.limit_ends(y)
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    """The inner product of two real arrays, in double precision so that no square vanishes."""
+    return float(np.sum(np.multiply(a, b, dtype=np.float64)))
