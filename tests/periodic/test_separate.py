@@ -96,6 +96,24 @@ def test_progress_rises_to_one():
     assert shares[-1] == 1
 
 
+def test_neighbouring_frames_lend_a_pitch_that_the_search_missed(monkeypatch):
+    y = sum(clip.y for clip in datasets.speech("bundled", sr=8000, duration=1.5, count=2))
+    missed = slice(5, None, 10)
+    expected = periodic.separate(y, sr=8000).f0[:, missed]
+    grow = _search.Search.grow
+
+    def grow_with_gaps(search, n_sources):
+        sets = grow(search, n_sources)
+        sets.cost[missed, 1:] = np.inf  # leaves only the set with no pitch
+        return sets
+
+    monkeypatch.setattr(_search.Search, "grow", grow_with_gaps)
+    found = periodic.separate(y, sr=8000).f0[:, missed]
+    voiced = np.isfinite(expected)
+    assert voiced.sum() > 15
+    assert np.mean(cents(found, expected)[voiced] < 50) > 0.8
+
+
 def test_two_real_talkers(recordings):
     clips = datasets.speech("recordings")[:2]
     n = min(len(clip.y) for clip in clips)
