@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.dereverb.long_speech import gain_as_a_whole, gain_in_parts, lecture
-from tfpaper import datasets, dereverb
+from tests.dereverb.long_speech import gain_as_a_whole, gain_in_parts, in_room, lecture
+from tfpaper import datasets, dereverb, metrics
 from tfpaper.dereverb._layout import block_layout
 
 # So low a rate makes minutes of signal cheap.
@@ -24,8 +24,8 @@ def solve(y, **options):
 def test_block_by_block_equals_one_call(seconds):
     y = noise(2, round(seconds * SR))
     joined = np.zeros_like(y)
-    for block in block_layout(SR, **OPTIONS).split(y.shape[-1]):
-        joined[:, block.samples] += block.fade * solve(y[:, block.samples]).y
+    for samples, fade in block_layout(SR, **OPTIONS).split(y.shape[-1]):
+        joined[:, samples] += fade * solve(y[:, samples]).y
     np.testing.assert_array_equal(joined, solve(y).y)
 
 
@@ -33,7 +33,7 @@ def test_block_by_block_equals_one_call(seconds):
 def test_no_block_is_long_enough_to_be_cut_again(rt60):
     layout = block_layout(SR, rt60=rt60)
     for length in range(3 * layout.size - 20, 3 * layout.size + 2):
-        assert max(len(block.fade) for block in layout.split(length)) <= layout.longest
+        assert max(len(fade) for _, fade in layout.split(length)) <= layout.longest
 
 
 @pytest.mark.parametrize("option", [{"rho": -1}, {"weighting": "ideal"}, {"average": 2}])
@@ -53,13 +53,26 @@ def test_progress_rises_to_one():
 def test_the_response_is_that_of_the_loudest_block():
     y = noise(180 * SR)
     y[80 * SR : 100 * SR] *= 10
-    middle = block_layout(SR, **OPTIONS).split(len(y))[1]
-    np.testing.assert_array_equal(solve(y).response, solve(y[middle.samples]).response)
+    middle, _ = block_layout(SR, **OPTIONS).split(len(y))[1]
+    np.testing.assert_array_equal(solve(y).response, solve(y[middle]).response)
 
 
 def test_a_tone_stays_level_across_the_cuts():
     tone = np.sin(2 * np.pi * 50 * np.arange(130 * SR) / SR)
     np.testing.assert_allclose(solve(tone).y[SR:-SR], tone[SR:-SR], atol=0.01)
+
+
+def test_speech_said_twice_is_shrunk_no_harder_than_once():
+    """Each bin has twice the energy, so this holds only if ρ grows with the root of the length."""
+    sr = 1000
+    dry = lecture(datasets.speech("bundled"), seconds=29)
+    wet = in_room(dry, datasets.rooms("bundled")[1], sr)
+    # 1888 frames, which is just over 30 s and needs no more appended. Both ends are silent.
+    once = np.pad(wet, (208, 1000))
+    options = {"sr": sr, "rt60": 0.3, "n_iter": 20, "pad": False}
+    short = dereverb.dereverberate(once[:-1], **options).y
+    long = dereverb.dereverberate(np.tile(once, 2)[:-1], **options).y
+    assert metrics.snr(short, long[: len(short)]) > 50
 
 
 def test_two_minutes_of_speech_gain_as_much_as_twenty_seconds(recordings):

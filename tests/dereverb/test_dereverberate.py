@@ -3,6 +3,7 @@ import pytest
 
 from tests.signals import AWKWARD, SR, tone
 from tfpaper import datasets, dereverb, metrics, use_threads
+from tfpaper.dereverb import _stages
 from tfpaper.transforms import STFT
 
 Y = AWKWARD["gap"]
@@ -96,7 +97,11 @@ def test_every_option_has_an_effect():
         ({"source": Y}, "no effect"),
         ({"average": 2}, "odd"),
         ({"bounds": (2, 1)}, "upper bound"),
-        ({"weighting": np.ones_like}, "dry signal"),
+        ({"weighting": np.ones_like, "n_iter": 1}, "at least 2"),
+        ({"weighting": np.ones_like, "bounds": (1, 2)}, "no effect"),
+        ({"weighting": np.transpose}, "weighting function has shape"),
+        ({"weighting": np.negative}, "negative"),
+        ({"weighting": lambda magnitude: magnitude * np.nan}, "NaN"),
         ({"weighting": np.ones_like, "source": Y, "average": 3}, "no effect"),
         ({"weighting": np.transpose, "source": Y}, "weighting function has shape"),
         ({"weighting": np.negative, "source": Y}, "negative"),
@@ -123,6 +128,39 @@ def test_a_function_can_make_the_ideal_weights():
 
     built_in = solve(weighting="ideal", source=Y[::-1], average=3)
     np.testing.assert_array_equal(solve(weighting=equation_6, source=Y[::-1]).y, built_in.y)
+
+
+@pytest.mark.parametrize("joint", [1, 3])
+def test_a_blind_function_is_called_as_the_papers_rule_is(joint, monkeypatch):
+    monkeypatch.setattr(_stages, "_BAND_BYTES", 1)  # the built-in rule now works in bands
+    seen = []
+
+    def equation_6(magnitude):
+        seen.append(magnitude)
+        return dereverb.weights(magnitude, average=3)
+
+    built_in = solve(joint=joint)
+    ours = solve(joint=joint, weighting=equation_6)
+    np.testing.assert_array_equal(ours.y, built_in.y)
+    np.testing.assert_allclose(ours.history["objective"], built_in.history["objective"])
+    assert [len(magnitude) for magnitude in seen] == [SMALL["stft"].n_bins] * 5
+    assert not np.allclose(seen[0], seen[-1])
+
+
+def test_a_blind_function_decides_the_weights():
+    np.testing.assert_array_equal(solve(weighting=np.ones_like).y, solve(weighting="none").y)
+
+
+@pytest.mark.parametrize(("n_frames", "n_solved"), [(48, 48), (49, 64), (63, 64)])
+def test_without_padding_the_frames_are_still_a_multiple_of_16(n_frames, n_solved):
+    seen = []
+
+    def ones(magnitude):
+        seen.append(magnitude.shape[1])
+        return np.ones_like(magnitude)
+
+    solve(Y[: n_frames * 64 - 1], pad=False, weighting=ones)
+    assert set(seen) == {n_solved}
 
 
 def test_padding_is_appended_silence():

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy.signal import fftconvolve, resample_poly
 
+from tests.dereverb.long_speech import FULL_RATE, in_room
+from tests.dereverb.steady_sounds import HELD, PLACES, SR, gain_beside, hum, level_change_db
 from tfpaper import audio, datasets, dereverb, metrics
+from tfpaper.dereverb._steady import steady_shares
+from tfpaper.transforms import STFT
 
-SR = 4000
 TIME = np.arange(4 * SR) / SR
 
 
@@ -20,28 +23,11 @@ def sdr(dry, estimate):
     return metrics.sdr(resample_poly(dry, 16000, SR), resample_poly(estimate, 16000, SR))
 
 
-def level_change_db(before, after):
-    """The most that the level of any 100 ms has changed, up or down."""
-    frame = SR // 10
-    whole = len(before) // frame * frame
-    level_before = before[:whole].reshape(-1, frame).std(axis=1)
-    level_after = after[:whole].reshape(-1, frame).std(axis=1)
-    return abs(20 * np.log10(level_after / level_before)).max()
-
-
 def assert_kept_only_by_the_switch(y, part=slice(None), **options):
     kept = solve(y, **options)
     pulsed = solve(y, keep_steady=False, **options)
     assert level_change_db(y[part], kept[part]) < 0.5
     assert level_change_db(y[part], pulsed[part]) > 6
-
-
-def hum(length, mains):
-    """Seven harmonics, with unit power, of a mains frequency that drifts a little."""
-    t = np.arange(length) / SR
-    phase = 2 * np.pi * mains * (t + 0.002 * np.sin(t / 2))
-    harmonics = sum(np.sin(k * phase + k) / k for k in range(1, 8))
-    return harmonics / harmonics.std()
 
 
 def hall(rt60):
@@ -79,6 +65,49 @@ def test_hum_stays_level_in_a_pause_while_speech_gets_drier(mains):
     lecture = wet + 0.05 * wet.std() * hum(len(wet), mains)
     assert_kept_only_by_the_switch(lecture, part=slice(3 * SR, 9 * SR // 2))
     assert sdr(dry, solve(lecture)) > sdr(dry, lecture) + 1
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_a_held_sound_costs_the_speech_beside_it_under_a_decibel(place):
+    halves = [clip.y for clip in datasets.speech("bundled", count=2)]
+    room = datasets.rooms("bundled")[1]
+    options = {"sr": 1000, "place": place}
+    alone = gain_beside(0 * HELD["chord"], halves, room, **options)
+    assert alone > 3
+    for sound in HELD.values():
+        assert gain_beside(sound, halves, room, **options) > alone - 1
+
+
+def test_a_held_sound_is_hidden_from_the_solver():
+    """Left in, it would set its bins' norms and weights, and so change the speech."""
+    sr = 1000
+    speech = datasets.speech("bundled", count=1)[0].y
+    room = datasets.rooms("bundled")[1]
+    silence = np.zeros(FULL_RATE)
+
+    def speech_after(sound):
+        wet = in_room(np.concatenate([sound, silence, speech, silence]), room, sr)
+        return solve(wet, sr=sr)[3 * sr :]
+
+    chord = 3 * speech.std() * HELD["chord"]
+    assert metrics.snr(speech_after(0 * chord), speech_after(chord)) > 20
+
+
+def test_a_note_is_not_carried_on_into_the_speech_that_follows_at_once():
+    speech = datasets.speech("bundled", sr=SR, count=1)[0].y
+    note = 0.3 * speech.std() * np.sin(2 * np.pi * 190 * TIME[: 2 * SR])
+    X = STFT(256, 64).forward(np.concatenate([note, np.trim_zeros(speech), np.zeros(SR)]))
+    kept, hidden = steady_shares(X, n_heard=X.shape[1], frame_seconds=64 / SR)
+    row = round(190 * 256 / SR)
+    assert kept[row, 5:120].min() == hidden[row, 5:120].min() == 1
+    assert not kept[row, 135:].any()
+
+
+def test_hum_stays_level_in_a_pause_too_short_to_find_it_in():
+    first, second = datasets.speech("bundled", sr=SR, duration=2.0, count=2)
+    lecture = np.concatenate([np.zeros(2 * SR), first.y, np.zeros(SR // 2), second.y])
+    lecture += 0.1 * first.y.std() * hum(len(lecture), 50)
+    assert_kept_only_by_the_switch(lecture, part=slice(41 * SR // 10, 44 * SR // 10))
 
 
 @pytest.mark.parametrize("room", ["office", "hall"])

@@ -5,7 +5,11 @@ one microphone and with no measurement of the room. `compare_weightings` runs th
 variants in one call, and `weights` is the formula that sets them apart.
 """
 
-from tfpaper.dereverb._entry import Dereverberation, compare_weightings, dereverberate
+from tfpaper.dereverb._entry import compare_weightings, dereverberate
+from tfpaper.dereverb._waveform import Dereverberation
 from tfpaper.dereverb._weights import weights
 
 __all__ = ["Dereverberation", "compare_weightings", "dereverberate", "weights"]
+
+# A pickle names a class by its module. This one stays, however the private files move.
+Dereverberation.__module__ = __name__

@@ -1,60 +1,12 @@
 """The public functions: from a reverberant waveform to a dry one."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
-import numpy as np
 from numpy.typing import ArrayLike
 
 from tfpaper._blocks import Progress
 from tfpaper.dereverb._settings import WeightFunction, check_settings, check_weighting
-from tfpaper.dereverb._stages import Plan
-from tfpaper.dereverb._waveform import Outcome, solve
+from tfpaper.dereverb._waveform import Callback, Dereverberation, solve
 from tfpaper.dereverb._weights import Bounds
 from tfpaper.transforms.stft import STFT
-
-Callback = Callable[[int, np.ndarray], object]
-
-
-@dataclass(frozen=True)
-class Dereverberation:
-    """The dry signal and the room, as `dereverberate` estimates them.
-
-    Parameters
-    ----------
-    y : numpy.ndarray, shape (..., sample)
-        The estimate of the dry signal, in the shape of the input.
-    response : numpy.ndarray, shape (..., frequency, tap)
-        The estimate of the room: for each frequency bin, a complex filter along the frames of the
-        spectrogram, with unit norm and a real first tap. For a signal that was solved in blocks,
-        it is that of the loudest block. In a bin that holds steady sound it describes no room.
-    history : dict of str to numpy.ndarray
-        Three arrays, with an entry for each iteration. "iteration" counts from 1. "objective" is
-        the weighted sum of magnitudes that the method minimises, as a mean over the bins; it jumps
-        when the weights change. "residual" says how far the estimates are from explaining the
-        input: it is the root mean square over the bins of ``‖x - s * h‖``, where x is a bin scaled
-        to unit norm, s its source and h its response.
-
-    See Also
-    --------
-    dereverberate : Returns this class, and describes the method.
-
-    Examples
-    --------
-    >>> from tfpaper import datasets, dereverb
-    >>> speech = datasets.speech("bundled", sr=8000, duration=1.0, count=1)[0].y
-    >>> result = dereverb.dereverberate(speech, sr=8000, rt60=0.32, n_iter=10)
-    >>> result.y.shape
-    (8000,)
-    >>> result.response.shape  # 0.32 s is 20 hops of 16 ms
-    (257, 20)
-    >>> list(result.history)
-    ['iteration', 'objective', 'residual']
-    """
-
-    y: np.ndarray
-    response: np.ndarray
-    history: dict[str, np.ndarray]
 
 
 def dereverberate(
@@ -101,9 +53,11 @@ def dereverberate(
           made from the current estimate by `weights`, which spares the loud frames.
         - "averaged": the same, and they are averaged over neighbouring bins.
         - "ideal": they are made once, from the true dry signal `source`. This is for experiments.
-        - A function: like "ideal", with the function in the place of `weights`. It is given the
-          magnitude of the spectrogram of `source`, ``(frequency, frame)``, and returns
-          non-negative weights of that shape.
+        - A function: a rule of your own in the place of `weights`. It is given the magnitude of
+          a spectrogram, ``(frequency, frame)``, and returns non-negative weights of that shape.
+          Without `source` it is blind, and is called on the current estimate whenever
+          "reweighted" would renew its weights. With `source` it is called once, as for "ideal".
+          Each channel and block has its own calls, and the frames include any appended silence.
     n_iter : int, default 1000
         The number of iterations. The default is the paper's; 150 is nearly as good.
     rho : float, optional
@@ -119,17 +73,20 @@ def dereverberate(
         The odd number of bins that weights are averaged over. The default is 3 for "averaged" and
         1 for "ideal"; the other weightings do not take it.
     source : array_like, optional
-        The dry signal, in the shape of `y`. Needed for "ideal" or a function, and only for those.
+        The dry signal, in the shape of `y`. "ideal" needs it, a function may have it, and the
+        other weightings refuse it.
     joint : int, default 1
         The number of neighbouring bins whose frames are shrunk together. The paper's method has 1.
     keep_steady : bool, default True
         Pass steady sound through unchanged: a tone, a long note, mains hum. Where a bin holds one
-        level for a second, whatever in that bin is not much louder is kept as it was. False gives
-        the paper's method, which turns such sound into pulses.
+        level for a second, that second is hidden from the solver. For as long as the sound lasts,
+        whatever in that bin is not much louder is kept as it was. False gives the paper's method,
+        which turns such sound into pulses.
     pad : bool, default True
         Append `rt60` of silence while solving. The method's convolution is circular, so without
         that the last sound's tail wraps round to the start. False saves the time, and suits a
-        signal that has already died away at its end.
+        signal that has already died away at its end. Either way the solver needs a multiple of 16
+        frames, so up to 15 silent frames are appended to reach one.
     callback : callable, optional
         Called as ``callback(iteration, estimate)`` with the waveform after each tenth of the
         iterations. All these calls come at the end, once the whole signal is solved.
@@ -198,13 +155,7 @@ def dereverberate(
     checked_weighting = check_weighting(
         weighting, n_iter=settings.n_iter, bounds=bounds, average=average, source=source
     )
-    plan = Plan.of(settings, [checked_weighting], every_tenth=callback is not None)
-    outcome = solve(y, settings, plan, source=source, progress=progress)[0]
-
-    if callback is not None:
-        for iteration, estimate in zip(plan.stops, outcome.estimates, strict=True):
-            callback(iteration, estimate)
-    return _result(outcome)
+    return solve(y, settings, [checked_weighting], source, callback, progress)[0]
 
 
 def compare_weightings(
@@ -243,7 +194,8 @@ def compare_weightings(
         Pass steady sound, such as hum, through unchanged. False gives the paper's method.
     pad : bool, default True
         Append `rt60` of silence while solving, so that no tail wraps round to the start. False
-        suits a signal that has already died away at its end.
+        suits a signal that has already died away at its end. Either way, up to 15 silent frames
+        bring their number to a multiple of 16.
 
     Returns
     -------
@@ -279,15 +231,4 @@ def compare_weightings(
     )
     names = ["none", "reweighted", "averaged"]
     weightings = [check_weighting(name, n_iter=settings.n_iter) for name in names]
-    plan = Plan.of(settings, weightings, every_tenth=False)
-    outcomes = solve(y, settings, plan)
-    return {name: _result(outcome) for name, outcome in zip(names, outcomes, strict=True)}
-
-
-def _result(outcome: Outcome) -> Dereverberation:
-    history = {
-        "iteration": np.arange(1, len(outcome.objective) + 1),
-        "objective": outcome.objective,
-        "residual": np.sqrt(outcome.misfit),
-    }
-    return Dereverberation(y=outcome.estimates[-1], response=outcome.response, history=history)
+    return dict(zip(names, solve(y, settings, weightings), strict=True))

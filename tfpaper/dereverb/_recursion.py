@@ -1,22 +1,30 @@
-"""Algorithm 1 for a band of frequency bins: its state, and the calls to the kernels.
+"""Algorithm 1 for a band of frequency bins.
 
-`_kernels` explains the arrays' names, and how frames are laid out in tiles.
+For one bin x, it looks for the matrix Z = s h^T of problem (4), by ADMM:
+
+    line 1          scale x to unit norm
+    line 2          start from "no reverberation": Z = [x, 0, ..., 0]
+    line 4          Y1 ← Z - Λ1, with row n shrunk by wₙ / ρ                (5)
+    line 5          Y2 ← the matrix of rank one nearest to Z - Λ2
+    lines 6 to 8    Z ← the best compromise between Y1, Y2 and x = S(Z) 1
+    lines 9 to 11   add to each multiplier, Λ1, Λ2 and λ, what its constraint still lacks
+    line 12         split Z into the source s and the response h
+    lines 13, 14    make the first tap of h real, and give s the scale of x
+
+Lines 4 to 11 are repeated. `_kernels` fuses them, `_tiles` holds their arrays, and `_stages` renews
+the weights w between runs of them.
 """
 
 import copy
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from tfpaper._blocks import Tally
 from tfpaper._threads import thread_map
-from tfpaper.dereverb import _kernels
 from tfpaper.dereverb._lanes import WIDTH
-
-_POWER_STEPS = 4  # for line 12; Z is nearly of rank one, so each gains several digits
-_CACHE_LINE_BYTES = 64
+from tfpaper.dereverb._tiles import Tiles
 
 # Elements of Z times iterations in one call of a kernel, unless one bin needs more. A call is the
 # unit that threads share out, and Ctrl-C and the progress bar wait for it to end.
@@ -40,152 +48,62 @@ class Lifted:
     """
 
     def __init__(self, x: np.ndarray, n_taps: int, rho: float, joint: int = 1) -> None:
-        if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-            raise RuntimeError(
-                "dereverberation uses vector instructions that exist only in compiled code: "
-                "unset NUMBA_DISABLE_JIT"
-            )
-        n_bins, n_frames = x.shape
-        n_tiles = n_frames // WIDTH
-        n_groups = math.ceil(n_bins / joint)
-        self.n_frames = n_frames
+        self.n_frames = x.shape[1]
         self.n_taps = n_taps
         self.rho = rho
         self.joint = joint
 
         # Line 1: every bin gets unit norm, so that one ρ suits loud and quiet bins alike.
         self.norm = np.linalg.norm(x.astype(np.complex128), axis=1, keepdims=True)
-        normalised = _tiled(x / np.where(self.norm > 0, self.norm, 1))
-        self.x = _complex_tiles(n_bins, n_tiles)
-        self.x[:, :, 0] = normalised.real
-        self.x[:, :, 1] = normalised.imag
-
-        # Line 2: start from "no reverberation". Z = Y1 = Y2 = [x, 0, ..., 0], which is u h^T with
-        # u = x and h = [1, 0, ..., 0], and the multipliers are zero.
-        self.lifted = _complex_tiles(n_bins, n_tiles, 2 * n_taps)
-        self.lifted[:, :, 0] = self.x  # the first column of A
-        self.lifted[:, :, 1] = self.x  # the first column of B
-        self.gain = np.ones((n_groups, n_tiles, WIDTH), np.float32)
-        self.u = _complex_tiles(n_bins, n_taps + n_tiles)
-        self.u[:, n_taps:] = self.x
-        self.h = np.zeros((n_bins, n_taps), np.complex64)
-        self.h[:, 0] = 1
-        self.lam = _complex_tiles(n_bins, n_tiles)
-        self.d = _complex_tiles(n_bins, n_tiles + n_taps)
-        self.q = _complex_tiles(n_bins, n_tiles + n_taps)
-
-        # Work space, which the kernels expect to find zero and leave zero.
-        self.sums = _complex_tiles(n_bins, n_taps)
-        self.delayed = _complex_tiles(n_bins, n_tiles + n_taps)
+        x = x / np.where(self.norm > 0, self.norm, 1)
+        self.variables = Tiles.start(x, n_taps, joint)  # line 2
 
     def fork(self) -> "Lifted":
-        """A copy that goes on independently, though not at the same time: work space is shared."""
+        """A copy that goes on independently, though not at the same time."""
         twin = copy.copy(self)
-        twin.lifted = _copy_tiles(self.lifted)
-        twin.lam = _copy_tiles(self.lam)
-        twin.d = _copy_tiles(self.d)
-        twin.q = _copy_tiles(self.q)
-        twin.u = _copy_tiles(self.u)
-        twin.h = self.h.copy()
-        twin.gain = self.gain.copy()
+        twin.variables = self.variables.fork()
         return twin
 
     def advance(self, n_iter: int, weights: np.ndarray, tally: Tally | None = None) -> Stage:
         """Lines 4 to 11 `n_iter` times, with weights shaped like x, and then lines 12 to 14."""
-        threshold = self._thresholds(weights)
-        n_groups = len(threshold)
-        penalty = np.empty((n_groups, n_iter))
-        misfit = np.empty((n_groups, n_iter))
-        source = _complex_tiles(len(self.x), self.u.shape[1])
-        response = np.empty_like(self.h)
+        threshold = self._group_weights(weights) / self.rho  # (5)
 
-        group_elements = n_iter * self.joint * self.n_frames * self.n_taps
-        per_call = max(_CALL_ELEMENTS // group_elements, 1)
-
-        def solve(groups: slice) -> None:
-            bins = slice(groups.start * self.joint, groups.stop * self.joint)
-            state = {
-                "lifted": self.lifted[bins],
-                "d": self.d[bins],
-                "u": self.u[bins],
-                "h": self.h[bins],
-                "gain": self.gain[groups],
-                "sums": self.sums[bins],
-                "joint": self.joint,
-            }
-            _kernels.iterate(
-                **state,
-                x=self.x[bins],
-                lam=self.lam[bins],
-                q=self.q[bins],
-                threshold=threshold[groups],
-                delayed=self.delayed[bins],
-                penalties=penalty[groups],
-                misfits=misfit[groups],
-            )
-            response[bins] = self.h[bins]  # a close start for the power steps of line 12
-            _kernels.factorize(
-                **state,
-                rows=_complex_tiles(self.n_taps),
-                source=source[bins],
-                response=response[bins],
-                n_steps=_POWER_STEPS,
-            )
+        def solve(groups: slice) -> tuple[np.ndarray, ...]:
+            variables = self.variables.part(groups)
+            penalty, misfit = variables.iterate(n_iter, threshold[groups])  # lines 4 to 11
+            s, h = variables.factorize()  # line 12
             if tally is not None:
-                tally.add(n_iter * len(response[bins]) * self.n_frames)
+                tally.add(n_iter * s.size)
+            return s, h, penalty, misfit
 
         # Groups are independent, so the result does not depend on which thread takes which.
-        calls = [slice(first, first + per_call) for first in range(0, n_groups, per_call)]
-        thread_map(solve, calls)
+        parts = thread_map(solve, self._calls(len(threshold), n_iter))
+        s, h, penalty, misfit = map(np.concatenate, zip(*parts, strict=True))
 
-        phase = np.exp(1j * np.angle(response[:, :1]))  # line 13
+        phase = np.exp(1j * np.angle(h[:, :1]))  # line 13
         return Stage(
-            source=_untiled(source[:, self.n_taps :]) * (phase * self.norm),  # line 14
-            response=response / phase,
+            source=s * (phase * self.norm),  # line 14
+            response=h / phase,
             objective=penalty * self.rho,
             misfit=misfit,
         )
 
-    def _thresholds(self, weights: np.ndarray) -> np.ndarray:
-        """The w / ρ of equation (5) for each group, in tiles."""
-        if self.joint > 1:
-            # A shared norm grows with the root of the number of bins, and so must w.
-            groups = np.split(weights, range(self.joint, len(weights), self.joint))
-            weights = np.array([w.mean(axis=0) * math.sqrt(len(w)) for w in groups])
-        return _tiled(weights / self.rho).astype(np.float32, order="C")
+    def _group_weights(self, weights: np.ndarray) -> np.ndarray:
+        """The w of each group, from that of each bin."""
+        if self.joint == 1:
+            return weights
+        # A shared norm grows with the root of the number of bins, and so must w.
+        groups = np.split(weights, range(self.joint, len(weights), self.joint))
+        return np.array([w.mean(axis=0) * math.sqrt(len(w)) for w in groups])
+
+    def _calls(self, n_groups: int, n_iter: int) -> list[slice]:
+        """The groups that each call of the kernels takes."""
+        group_elements = n_iter * self.joint * self.n_frames * self.n_taps
+        per_call = max(_CALL_ELEMENTS // group_elements, 1)
+        return [slice(first, first + per_call) for first in range(0, n_groups, per_call)]
 
 
 def whole_tiles(n_frames: int) -> int:
     """The next number of frames that the kernels take: they work on pairs of tiles."""
     pair = 2 * WIDTH
     return math.ceil(n_frames / pair) * pair
-
-
-def _complex_tiles(*shape: int) -> np.ndarray:
-    """Zeros of shape ``(*shape, 2, lane)``: in each tile the real parts, then the imaginary ones.
-
-    A tile is as large as a cache line. NumPy does not align arrays to those, so a little more is
-    allocated and the start is skipped; otherwise every tile would straddle two lines.
-    """
-    n_bytes = math.prod(shape) * 2 * WIDTH * np.dtype(np.float32).itemsize
-    space = np.zeros(n_bytes + _CACHE_LINE_BYTES, np.uint8)
-    start = -space.ctypes.data % _CACHE_LINE_BYTES
-    return space[start : start + n_bytes].view(np.float32).reshape(*shape, 2, WIDTH)
-
-
-def _copy_tiles(tiles: np.ndarray) -> np.ndarray:
-    """A copy that is aligned like the original."""
-    aligned = _complex_tiles(*tiles.shape[:-2])
-    aligned[...] = tiles
-    return aligned
-
-
-def _tiled(series: np.ndarray) -> np.ndarray:
-    """``(bin, frame)`` as ``(bin, tile, lane)``."""
-    return series.reshape(len(series), WIDTH, -1).swapaxes(1, 2)
-
-
-def _untiled(tiles: np.ndarray) -> np.ndarray:
-    """Complex tiles ``(bin, tile, 2, lane)`` as a complex array ``(bin, frame)``."""
-    values = tiles[:, :, 0] + 1j * tiles[:, :, 1]
-    return values.swapaxes(1, 2).reshape(len(tiles), -1)

@@ -15,6 +15,7 @@ from tfpaper.dereverb._weights import (
     Bounds,
     check_average,
     check_bounds,
+    weights,
 )
 from tfpaper.transforms.stft import STFT, check_stft
 
@@ -34,10 +35,22 @@ class Weighting:
     They start at 1, or from the dry signal if there is one, and stay so unless `renewed`.
     """
 
-    renewed: bool = False  # by (6), from the estimate, in the second half of the iterations
+    renewed: bool = False  # from the estimate, in the second half of the iterations
     bounds: Bounds = BLIND_BOUNDS
     average: int = 1  # bins that w is averaged over
-    function: WeightFunction | None = None  # takes the place of (6) for ideal weights
+    function: WeightFunction | None = None  # the caller's, in place of (6) and its average
+
+    def weights(self, magnitude: np.ndarray) -> np.ndarray:
+        """The weights for the magnitude of the dry signal, or of its estimate."""
+        if self.function is None:
+            return weights(magnitude, bounds=self.bounds, average=self.average)
+        name = "the result of the weighting function"
+        w = _checks.floats(self.function(magnitude), name)
+        if w.shape != magnitude.shape:
+            raise ValueError(f"{name} has shape {w.shape}, but its argument has {magnitude.shape}")
+        if w.min() < 0:
+            raise ValueError(f"{name} has negative values")
+        return w
 
 
 @dataclass(frozen=True)
@@ -107,11 +120,11 @@ def check_weighting(
     source: ArrayLike | None = None,
 ) -> Weighting:
     """The weighting that these arguments stand for. One that would be ignored is refused."""
-    if (callable(weighting) or weighting == "ideal") and source is None:
-        raise ValueError("ideal weights need the dry signal: pass it as source")
     if callable(weighting):
         _checks.unused("a function as weighting", bounds=bounds, average=average)
-        return Weighting(function=weighting)
+        if source is None:
+            _check_time_to_renew(n_iter)
+        return Weighting(renewed=source is None, function=weighting)
 
     _checks.choice("weighting", weighting, ("none", "reweighted", "averaged", "ideal"))
     context = f"weighting={weighting!r}"
@@ -119,13 +132,15 @@ def check_weighting(
         _checks.unused(context, bounds=bounds, average=average, source=source)
         return Weighting()
     if weighting == "ideal":
+        if source is None:
+            raise ValueError("ideal weights need the dry signal: pass it as source")
         return Weighting(
             bounds=IDEAL_BOUNDS if bounds is None else check_bounds(bounds),
             average=1 if average is None else check_average(average),
         )
 
     _checks.unused(context, source=source)
-    _checks.integer("n_iter", n_iter, at_least=2)  # one to make an estimate, one to use it
+    _check_time_to_renew(n_iter)
     if weighting == "reweighted":
         _checks.unused(context, average=average)
         average = 1
@@ -134,6 +149,11 @@ def check_weighting(
         bounds=BLIND_BOUNDS if bounds is None else check_bounds(bounds),
         average=_AVERAGE_BINS if average is None else check_average(average),
     )
+
+
+def _check_time_to_renew(n_iter: int) -> None:
+    """Blind weights need one iteration to make an estimate, and one to use it."""
+    _checks.integer("n_iter", n_iter, at_least=2)
 
 
 def _default_stft(sr: float) -> STFT:

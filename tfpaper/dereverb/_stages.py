@@ -14,23 +14,9 @@ import numpy as np
 from tfpaper._blocks import Tally
 from tfpaper.dereverb._recursion import Lifted, Stage
 from tfpaper.dereverb._settings import Settings, Weighting
-from tfpaper.dereverb._weights import weights
 
 _BAND_BYTES = 384 * 2**20  # of lifted matrices at a time
 _ELEMENT_BYTES = 16  # an element of Z is held as two complex64 numbers, in A and in B
-
-
-@dataclass(frozen=True)
-class Band:
-    """Bins to solve together, and those among them whose results are kept."""
-
-    solved: slice
-    kept: slice
-
-    @property
-    def width(self) -> int:
-        """The number of bins that are solved."""
-        return self.solved.stop - self.solved.start
 
 
 @dataclass(frozen=True)
@@ -72,12 +58,17 @@ class Plan:
             n_kept=len(stops) if every_tenth else 1,
         )
 
-    def bands(self, n_bins: int, n_frames: int) -> Iterator[Band]:
+    def bands(self, n_bins: int, n_frames: int) -> Iterator[tuple[slice, slice]]:
         """Cut the bins into bands that fit in memory, without changing any result.
 
         Averaging lets a bin affect its neighbours at each renewal, and theirs at the next. So a
-        band is solved with as many extra bins on each side as that influence can cross.
+        band is solved with as many extra bins on each side as that influence can cross. For each
+        band, this yields the bins to solve, and those among them whose results are kept.
         """
+        if any(rule.renewed and rule.function is not None for rule in self.weightings):
+            # The caller's rule may look at any bin, so every bin must reach each renewal together.
+            yield slice(0, n_bins), slice(0, math.ceil(n_bins / self.joint) * self.joint)
+            return
         n_renewals = len(self.stops) - self.n_shared
         neighbours = max(weighting.average for weighting in self.weightings) // 2
         extra_groups = math.ceil(neighbours / self.joint) * n_renewals
@@ -87,18 +78,17 @@ class Plan:
         extra = self.joint * extra_groups
         for first in range(0, n_bins, size):
             solved = slice(max(first - extra, 0), min(first + size + extra, n_bins))
-            yield Band(solved=solved, kept=slice(first, first + size))
+            yield solved, slice(first, first + size)
 
     def work(self, n_bins: int, n_frames: int) -> int:
         """What `solve` adds to its tally: bins times frames times iterations."""
         shared = self.stops[self.n_shared - 1]
         iterations = shared + len(self.weightings) * (self.stops[-1] - shared)
-        solved_bins = sum(band.width for band in self.bands(n_bins, n_frames))
-        return solved_bins * n_frames * iterations
+        return sum(self._widths(n_bins, n_frames)) * n_frames * iterations
 
     def memory(self, n_bins: int, n_frames: int) -> int:
         """About how many bytes `solve` needs."""
-        widest = max(band.width for band in self.bands(n_bins, n_frames))
+        widest = max(self._widths(n_bins, n_frames))
         elements = n_frames * (widest * self.n_taps + n_bins * len(self.stops))
         return len(self.weightings) * _ELEMENT_BYTES * elements
 
@@ -115,11 +105,15 @@ class Plan:
             )
             for _ in self.weightings
         ]
-        for band in self.bands(*X.shape):
-            branches = self._branches(X[band.solved], first_weights[band.solved], rho, tally)
+        for solved, kept in self.bands(*X.shape):
+            branches = self._branches(X[solved], first_weights[solved], rho, tally)
             for solution, stages in zip(solutions, branches, strict=True):
-                self._keep(band, stages, solution)
+                self._keep(stages, solved, kept, solution)
         return solutions
+
+    def _widths(self, n_bins: int, n_frames: int) -> list[int]:
+        """How many bins are solved in each band."""
+        return [solved.stop - solved.start for solved, _ in self.bands(n_bins, n_frames)]
 
     def _branches(
         self, x: np.ndarray, first_weights: np.ndarray, rho: float, tally: Tally | None
@@ -136,17 +130,15 @@ class Plan:
             w = first_weights
             for n_iter in lengths[self.n_shared :]:
                 if weighting.renewed:
-                    magnitude = abs(stages[-1].source)
-                    w = weights(magnitude, bounds=weighting.bounds, average=weighting.average)
+                    w = weighting.weights(abs(stages[-1].source))
                 stages.append(state.advance(n_iter, w, tally))
             yield stages
 
-    def _keep(self, band: Band, stages: list[Stage], solution: Solution) -> None:
+    def _keep(self, stages: list[Stage], solved: slice, kept: slice, solution: Solution) -> None:
         """Write the results of a band's kept bins into `solution`."""
-        offset = band.solved.start
-        bins = slice(band.kept.start - offset, band.kept.stop - offset)
+        bins = slice(kept.start - solved.start, kept.stop - solved.start)
         groups = slice(bins.start // self.joint, bins.stop // self.joint)
-        solution.sources[:, band.kept] = [stage.source[bins] for stage in stages[-self.n_kept :]]
-        solution.response[band.kept] = stages[-1].response[bins]
+        solution.sources[:, kept] = [stage.source[bins] for stage in stages[-self.n_kept :]]
+        solution.response[kept] = stages[-1].response[bins]
         solution.objective[:] += np.hstack([stage.objective[groups] for stage in stages]).sum(0)
         solution.misfit[:] += np.hstack([stage.misfit[groups] for stage in stages]).sum(0)

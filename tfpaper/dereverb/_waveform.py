@@ -1,6 +1,7 @@
 """From a waveform to its spectrograms and back, one block of one channel at a time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,71 +9,135 @@ from numpy.typing import ArrayLike
 
 from tfpaper import _checks
 from tfpaper._blocks import Progress, Tally
-from tfpaper.dereverb._layout import Block, BlockLayout
+from tfpaper.dereverb._layout import layout_for
 from tfpaper.dereverb._recursion import whole_tiles
 from tfpaper.dereverb._settings import Settings, Weighting
 from tfpaper.dereverb._stages import Plan, Solution
-from tfpaper.dereverb._steady import steady_share
-from tfpaper.dereverb._weights import weights
+from tfpaper.dereverb._steady import steady_shares
 from tfpaper.transforms._frames import Framing
+
+Callback = Callable[[int, np.ndarray], object]
 
 _PLAIN_RHO_SECONDS = 30  # the longest block in which ρ is used as it was given
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What one weighting makes of a whole signal. It is filled in block by block."""
+class Dereverberation:
+    """The dry signal and the room, as `dereverberate` estimates them.
 
-    estimates: np.ndarray  # (kept stage, ..., sample)
-    response: np.ndarray  # (..., frequency, tap), from each channel's loudest block
-    objective: np.ndarray  # (iteration,), the mean over bins, blocks and channels
-    misfit: np.ndarray  # (iteration,), the mean square over the same
+    Parameters
+    ----------
+    y : numpy.ndarray, shape (..., sample)
+        The estimate of the dry signal, in the shape of the input.
+    response : numpy.ndarray, shape (..., frequency, tap)
+        The estimate of the room: for each frequency bin, a complex filter along the frames of the
+        spectrogram, with unit norm and a real first tap. For a signal that was solved in blocks,
+        it is that of the loudest block. In a bin that holds only steady sound it describes no
+        room.
+    history : dict of str to numpy.ndarray
+        Three arrays, with an entry for each iteration. "iteration" counts from 1. "objective" is
+        the weighted sum of magnitudes that the method minimises, as a mean over the bins; it jumps
+        when the weights change. "residual" says how far the estimates are from explaining the
+        input: it is the root mean square over the bins of ``‖x - s * h‖``, where x is a bin scaled
+        to unit norm, s its source and h its response.
+
+    See Also
+    --------
+    dereverberate : Returns this class, and describes the method.
+
+    Examples
+    --------
+    >>> from tfpaper import datasets, dereverb
+    >>> speech = datasets.speech("bundled", sr=8000, duration=1.0, count=1)[0].y
+    >>> result = dereverb.dereverberate(speech, sr=8000, rt60=0.32, n_iter=10)
+    >>> result.y.shape
+    (8000,)
+    >>> result.response.shape  # 0.32 s is 20 hops of 16 ms
+    (257, 20)
+    >>> list(result.history)
+    ['iteration', 'objective', 'residual']
+    """
+
+    y: np.ndarray
+    response: np.ndarray
+    history: dict[str, np.ndarray]
 
 
 def solve(
     y: ArrayLike,
     settings: Settings,
-    plan: Plan,
-    *,
+    weightings: list[Weighting],
     source: ArrayLike | None = None,
+    callback: Callback | None = None,
     progress: Progress | None = None,
-) -> list[Outcome]:
-    """Dereverberate `y` with each weighting of `plan`. Ideal weights are made from `source`."""
+) -> list[Dereverberation]:
+    """Dereverberate `y` with each weighting. `source` and `callback` serve only the first."""
     y = _check_signal(y, settings)
     dry = None if source is None else _check_source(source, y)
-    blocks = BlockLayout.of(settings).split(y.shape[-1])
-    _check_memory(y, blocks, settings, plan)
+    plan = Plan.of(settings, weightings, every_tenth=callback is not None)
+    blocks = layout_for(settings).split(y.shape[-1])
+    frame_counts = [_count_frames(len(fade), settings) for _, fade in blocks]
+    _check_memory(y, max(frame_counts), settings, plan)
 
     channels = y.shape[:-1]
     n_bins = settings.stft.n_bins
-    work = sum(plan.work(n_bins, _count_frames(len(block.fade), settings)) for block in blocks)
+    work = sum(plan.work(n_bins, n_frames) for n_frames in frame_counts)
     tally = Tally(progress, math.prod(channels) * work)
     n_solved = math.prod(channels) * len(blocks) * n_bins
-    outcomes = [_empty_outcome(y, settings, plan) for _ in plan.weightings]
+
+    # These are filled in block by block, and have an entry for each weighting.
+    estimates = [np.zeros((plan.n_kept, *y.shape), y.dtype) for _ in weightings]
+    response_shape = (len(weightings), *channels, n_bins, settings.n_taps)
+    responses = np.empty(response_shape, np.result_type(y, 1j))
+    objectives = np.zeros((len(weightings), settings.n_iter))
+    misfits = np.zeros((len(weightings), settings.n_iter))
 
     for channel in np.ndindex(channels):
         loudest = -1.0
-        for block in blocks:
-            X = _spectrogram(y[channel][block.samples], settings)
-            first_weights = np.broadcast_to(1.0, X.shape)
-            if dry is not None:
-                S = _spectrogram(dry[channel][block.samples], settings)
-                first_weights = _ideal_weights(abs(S), plan.weightings[0])
-
-            rho = _rho_for_block(len(block.fade), settings)
-            solutions = plan.solve(X, first_weights, rho, tally)
-            if settings.keep_steady:
-                _restore_steady_sound(solutions, X, len(block.fade), settings)
-
-            peak = abs(X).max()
-            for outcome, solution in zip(outcomes, solutions, strict=True):
-                _add_block(outcome.estimates[:, *channel], solution.sources, block, settings)
-                outcome.objective[:] += solution.objective / n_solved
-                outcome.misfit[:] += solution.misfit / n_solved
+        for samples, fade in blocks:
+            dry_block = None if dry is None else dry[channel][samples]
+            solutions, peak = _solve_block(y[channel][samples], dry_block, settings, plan, tally)
+            for index, solution in enumerate(solutions):
+                _fade_in(estimates[index][:, *channel, samples], solution.sources, fade, settings)
+                objectives[index] += solution.objective / n_solved
+                misfits[index] += solution.misfit / n_solved
                 if peak > loudest:
-                    outcome.response[channel] = solution.response
+                    responses[index, *channel] = solution.response
             loudest = max(loudest, peak)
-    return outcomes
+
+    if callback is not None:
+        for iteration, estimate in zip(plan.stops, estimates[0], strict=True):
+            callback(iteration, estimate)
+    return [
+        Dereverberation(y=stages[-1], response=response, history=_history(objective, misfit))
+        for stages, response, objective, misfit in zip(
+            estimates, responses, objectives, misfits, strict=True
+        )
+    ]
+
+
+def _solve_block(
+    y: np.ndarray, dry: np.ndarray | None, settings: Settings, plan: Plan, tally: Tally
+) -> tuple[list[Solution], float]:
+    """Each weighting's solution for one block of one channel, and the peak of what was solved."""
+    X = _spectrogram(y, settings)
+    first_weights = np.broadcast_to(1.0, X.shape)
+    if dry is not None:
+        first_weights = plan.weightings[0].weights(abs(_spectrogram(dry, settings)))
+    rho = _rho_for_block(len(y), settings)
+    if not settings.keep_steady:
+        return plan.solve(X, first_weights, rho, tally), float(abs(X).max())
+
+    hop = settings.stft.hop_length
+    kept, hidden = steady_shares(X, n_heard=len(y) // hop + 1, frame_seconds=hop / settings.sr)
+    unsteady = X.copy(order="K")  # in another memory order, its norms would round differently
+    unsteady *= 1 - hidden
+    solutions = plan.solve(unsteady, first_weights, rho, tally)
+    for solution in solutions:
+        for S in solution.sources:
+            S *= 1 - kept
+            S += kept * X
+    return solutions, float(abs(unsteady).max())
 
 
 def _check_signal(y: ArrayLike, settings: Settings) -> np.ndarray:
@@ -89,21 +154,10 @@ def _check_source(source: ArrayLike, y: np.ndarray) -> np.ndarray:
     return source
 
 
-def _check_memory(y: np.ndarray, blocks: list[Block], settings: Settings, plan: Plan) -> None:
-    longest = max(len(block.fade) for block in blocks)
-    for_solving = plan.memory(settings.stft.n_bins, _count_frames(longest, settings))
+def _check_memory(y: np.ndarray, n_frames: int, settings: Settings, plan: Plan) -> None:
+    for_solving = plan.memory(settings.stft.n_bins, n_frames)
     for_results = len(plan.weightings) * plan.n_kept * y.nbytes
     _checks.memory(for_solving + for_results, "dereverberating this signal")
-
-
-def _empty_outcome(y: np.ndarray, settings: Settings, plan: Plan) -> Outcome:
-    response_shape = (*y.shape[:-1], settings.stft.n_bins, settings.n_taps)
-    return Outcome(
-        estimates=np.zeros((plan.n_kept, *y.shape), y.dtype),
-        response=np.empty(response_shape, np.result_type(y, 1j)),
-        objective=np.zeros(settings.n_iter),
-        misfit=np.zeros(settings.n_iter),
-    )
 
 
 def _count_frames(length: int, settings: Settings) -> int:
@@ -132,36 +186,19 @@ def _spectrogram(signal: np.ndarray, settings: Settings) -> np.ndarray:
     return np.pad(X, ((0, 0), (0, n_silent)))
 
 
-def _ideal_weights(magnitude: np.ndarray, weighting: Weighting) -> np.ndarray:
-    """Weights from the dry signal's magnitude, by equation (6) or by the caller's function."""
-    if weighting.function is None:
-        return weights(magnitude, bounds=weighting.bounds, average=weighting.average)
-    name = "the result of the weighting function"
-    w = _checks.floats(weighting.function(magnitude), name)
-    if w.shape != magnitude.shape:
-        raise ValueError(f"{name} has shape {w.shape}, but its argument has {magnitude.shape}")
-    if w.min() < 0:
-        raise ValueError(f"{name} has negative values")
-    return w
-
-
-def _restore_steady_sound(
-    solutions: list[Solution], X: np.ndarray, length: int, settings: Settings
+def _fade_in(
+    estimates: np.ndarray, sources: np.ndarray, fade: np.ndarray, settings: Settings
 ) -> None:
-    """Put the steady sound of the input `X` back into every estimate, in place."""
-    hop = settings.stft.hop_length
-    share = steady_share(X, n_heard=length // hop + 1, frame_seconds=hop / settings.sr)
-    for solution in solutions:
-        for S in solution.sources:
-            S *= 1 - share
-            S += share * X
-
-
-def _add_block(
-    estimates: np.ndarray, sources: np.ndarray, block: Block, settings: Settings
-) -> None:
-    """Invert each stage's spectrogram, and cross-fade it into that stage's waveform."""
-    framing = Framing(settings.stft, len(block.fade), estimates.dtype, sources.shape[-1])
+    """Invert each stage's spectrogram, and add it under `fade` to that stage's waveform."""
+    framing = Framing(settings.stft, len(fade), estimates.dtype, sources.shape[-1])
     for estimate, S in zip(estimates, sources, strict=True):
-        waveform = framing.limit_ends(framing.inverse(S.T))
-        estimate[block.samples] += block.fade * waveform
+        estimate += fade * framing.limit_ends(framing.inverse(S.T))
+
+
+def _history(objective: np.ndarray, misfit: np.ndarray) -> dict[str, np.ndarray]:
+    """`Dereverberation.history`, from the means over bins, blocks and channels."""
+    return {
+        "iteration": np.arange(1, len(objective) + 1),
+        "objective": objective,
+        "residual": np.sqrt(misfit),
+    }
