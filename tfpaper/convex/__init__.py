@@ -10,3 +10,7 @@ from tfpaper.convex._penalties import Penalty
 from tfpaper.convex._record import Analysis
 
 __all__ = ["Analysis", "Penalty", "analyze", "basis_pursuit", "fixed_sigma"]
+
+# A pickle names a class by its module. This one stays, however the private files move.
+Analysis.__module__ = __name__
+Penalty.__module__ = __name__
