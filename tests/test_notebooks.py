@@ -140,8 +140,10 @@ def test_links_lead_somewhere(name):
     assert [target for target in targets if not (NOTEBOOKS / target).exists()] == []
     topics = {title.replace(" ", "-") for cell in read("primer").cells for title in headings(cell)}
     assert set(re.findall(r"primer\.ipynb#([\w-]+)", prose)) <= topics
-    # JupyterLab's anchor is the heading with a hyphen for each space.
-    own = {title.replace(" ", "-") for title in re.findall(r"^#+ (.+)", prose, re.MULTILINE)}
+    # JupyterLab's anchor is the heading with a hyphen for each space. It can go to an appendix's
+    # own heading, but does nothing for one that is folded away beneath it.
+    in_view = re.findall(r"^#+ (.+)", prose.partition("## Appendix")[0], re.MULTILINE)
+    own = {title.replace(" ", "-") for title in in_view + APPENDICES}
     assert {unquote(anchor) for anchor in re.findall(r"\]\(#([^)]+)\)", prose)} <= own
 
 

@@ -32,7 +32,7 @@ def use_style() -> None:
     # The inline backend sets its own style when it first loads, so make it load now.
     plt.close(plt.figure())
     # A matplotlibrc must not reach the saved figures. What this session has set may.
-    settings = [key for key in mpl.rcParams if key != "backend"]
+    settings: list[Any] = [key for key in mpl.rcParams if key != "backend"]
     own = {key: mpl.rcParams[key] for key in settings if mpl.rcParams[key] != mpl.rcParamsOrig[key]}
     plt.style.use("default")
     mpl.rcParams.update(own)
