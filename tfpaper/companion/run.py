@@ -654,10 +654,14 @@ class Run:
     def _caption(self, item: Mapping[str, Any], published_caption: str | None) -> str:
         """The words that go with this run's figure or table, as HTML."""
         text = "" if item["caption"] == published_caption else item["caption"]
+        lead = item["paper"] if published_caption is None else "This run"
         if self._preview():
             text = f"{text} {item.get('preview', '')}".strip()
-            return _display.paragraph(text, "This run, a preview")
-        return _display.paragraph(text, item["paper"] if published_caption is None else "This run")
+            kind = "picture" if item["files"][0].endswith(".png") else "table"
+            lead = f"This run's {kind}, a preview"
+        if published_caption and not text:
+            text = "Read it as the published one above."
+        return _display.paragraph(text, lead)
 
     def _add(
         self, kind: str, name: str, endings: list[str], details: Mapping[str, Any]

@@ -16,8 +16,7 @@ _APPENDIX = '<a href="#Appendix:-how-the-verdicts-were-reached">How it was reach
 def show_in_brief(claims: list[Claim]) -> None:
     """Show published verdicts, a sentence each, beneath the picture that they rest on."""
     if claims:
-        sentences = [f"{_word(claim)}: {literal(claim['claim'])}." for claim in claims]
-        items = "".join(f"<li>{sentence} {_APPENDIX}</li>" for sentence in sentences)
+        items = "".join(f"<li>{_sentence(claim)} {_APPENDIX}</li>" for claim in claims)
         text = "\n".join(_plain_text(claim, preview=False) for claim in claims)
         show(text, f"<p><b>Published verdict{'s' * (len(claims) > 1)}</b></p><ul>{items}</ul>")
 
@@ -68,6 +67,13 @@ def show_summary(claims: list[Claim], published: Published, *, preview: bool) ->
                 row.append(_measured(claim))
         text = "\n".join(_plain_text(claim, preview) for claim in group)
         show(text, heading + html_table(header, rows, "left"))
+
+
+def _sentence(claim: Claim) -> str:
+    sentence = f"{_word(claim)}: {literal(claim['claim'])}."
+    if claim["verdict"] == "depends":  # its reason begins with the setting that decides
+        sentence += f" {literal(claim['reason'].partition('. ')[0].rstrip('.'))}."
+    return sentence
 
 
 def _plain_text(claim: Claim, preview: bool) -> str:

@@ -102,7 +102,7 @@ def preview_note(parameters: Mapping[str, Any], inputs: Iterable[Mapping[str, An
     """Why a run is only a preview; empty if it is not."""
     reasons = []
     if parameters["profile"] == "quick":
-        reasons.append("quick profile, with shorter clips and fewer iterations")
+        reasons.append("quick profile")
     if any(clip["synthetic"] for clip in inputs):
         reasons.append("synthetic audio")
     return f"Preview: {'; '.join(reasons)}." if reasons else ""
