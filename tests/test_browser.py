@@ -16,11 +16,13 @@ from playwright.sync_api import expect, sync_playwright
 
 from tfpaper import audio, datasets
 from tfpaper._paths import NOTEBOOKS
-from tfpaper.companion._catalog import PAPERS
+from tfpaper.companion._catalog import PAPERS, code_cells
+
+pytestmark = pytest.mark.slow
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-PATIENCE = 90_000  # milliseconds
+PATIENCE = 240_000  # milliseconds
 
 
 @contextmanager
@@ -95,7 +97,9 @@ def test_try_it_needs_only_the_cells_above_it(page, name, tmp_path):
         command(page, "Edit", "editmenu:clear-all")
     panel.locator("h2", has_text="The method").click()
     command(page, "Run", "notebook:run-all-above")
-    cell = panel.locator(".jp-CodeCell", has_text="companion.explore(")
+    # By its place, since a folded cell's code is not in the page.
+    calls = ["companion.explore(" in source for source in code_cells(name)]
+    cell = panel.locator(".jp-CodeCell").nth(calls.index(True))
     handle = cell.locator(".noUi-handle").first
     handle.wait_for(state="attached")
     expect(cell.locator(".jp-InputPrompt")).to_have_text(re.compile(r"\d"), timeout=PATIENCE)

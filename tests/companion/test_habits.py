@@ -9,15 +9,22 @@ from tfpaper import audio, datasets
 from tfpaper.companion._catalog import code_cells
 from tfpaper.companion.notebook._lesson import AGREE, DIFFER
 
+pytestmark = pytest.mark.slow
+
 CELLS = code_cells("hpss")
 PARAMETERS, SETUP, SOUND, TRY_IT = CELLS[:4]
 INPUT = code_cells("hpss", "shared")[1:-1]  # between the setup and the saving
 FIGURE = code_cells("hpss", "fig1")[0]
+FROM_THE_INPUT = 'gamma changed: run again from "The input"'
 NEW_GAMMA = PARAMETERS.replace("gamma = 0.5", "gamma = 3 / 10")
 
 
 def cell_with(text):
     return next(source for source in CELLS if text in source)
+
+
+LESSON = [cell_with("def masked_sounds"), cell_with("def my_hpss")]
+YOUR_VERSION = CELLS[CELLS.index(cell_with("companion.agreement(")) :][:3]
 
 
 @pytest.fixture(scope="module")
@@ -74,8 +81,22 @@ def texts(outputs):
 def test_a_changed_parameter_never_gives_the_old_picture(reader, edit):
     old = pictures(reader.run(FIGURE))
     assert "gamma changed: run the setup cell" in reader.error(edit, FIGURE)
-    assert "gamma was 0.5: run the cell that begins `SAMPLE_RATE" in reader.error(SETUP, FIGURE)
+    assert reader.error(SETUP, FIGURE) == FROM_THE_INPUT
+    assert reader.outputs[-1]["traceback"] == [FROM_THE_INPUT]
     assert pictures(reader.run(*INPUT, FIGURE)) != old
+
+
+def test_a_parameter_that_is_set_in_place_never_gives_the_old_picture(reader):
+    assert reader.error("params.gamma = 0.3", FIGURE) == FROM_THE_INPUT
+    reader.run(*INPUT, FIGURE)
+
+
+@pytest.mark.parametrize("magic", ["%%time\n", "%time "])
+def test_timing_a_cell_hides_nothing(reader, magic):
+    table = 'run.table("mine", pd.DataFrame({"Y": [Y]}))'
+    reader.run(f"{magic}Y = 2**params.gamma", NEW_GAMMA, SETUP)
+    assert "gamma changed: run again" in reader.error(table)
+    assert "gamma changed: run again" in reader.error(magic + table)
 
 
 @pytest.mark.parametrize(
@@ -114,8 +135,8 @@ def test_a_variable_that_was_computed_again_from_itself_is_still_old(reader, par
     first = f"Y = 2**{parameters}.gamma"
     table = 'run.table("mine", pd.DataFrame({"Y": [Y]}))'
     reader.run(first, second, NEW_GAMMA, SETUP)
-    assert f"gamma was 0.5: run the cell that begins `{first}`" in reader.error(table)
-    assert "gamma was 0.5" in reader.error(second, table)
+    assert f"gamma changed: run again from the cell that begins `{first}`" == reader.error(table)
+    assert "gamma changed" in reader.error(second, table)
     assert "1.231" in reader.run(first, table)[0]["data"]["text/html"]
 
 
@@ -125,11 +146,25 @@ def test_a_variable_that_owes_nothing_to_the_parameters_never_goes_stale(reader)
 
 def test_another_recording_is_never_explored_stale(reader, tmp_path):
     audio.save(tmp_path / "mine.wav", datasets.piano("bundled", duration=1.0).y, 16000)
-    assert "audio was ''" in reader.error('audio = "mine.wav"', SETUP, TRY_IT)
+    assert reader.error(
+        'audio = "mine.wav"', SETUP, TRY_IT
+    ) == 'audio changed: run again from "Try it"'
     outputs = reader.run(SOUND, TRY_IT)
     assert pictures(outputs)
     assert "Your file: mine.wav" in texts(outputs)[-1]
     assert "The controls appear" not in texts(outputs)[-1]
+
+
+def test_an_upload_outlives_a_change_of_parameter_and_your_version_names_it(reader, tmp_path):
+    audio.save(tmp_path / "mine.wav", datasets.piano("bundled", duration=3.0).y, 16000)
+    upload = 'chosen_sound.upload("upload.wav", open("mine.wav", "rb").read())'
+    shorter = 'assert len(chosen_sound.value["mix"]) == 2 * LISTENING_RATE'
+    reader.run(upload, "listen = 2.0", SETUP, SOUND, shorter, *LESSON)
+    assert "Your file: upload.wav" in str(reader.run(*YOUR_VERSION[:2]))
+
+    # The upload ends before this offset, and Try it must still open.
+    assert "no longer chosen" in texts(reader.run("offset = 4.0", SETUP, SOUND))[0]
+    assert pictures(reader.run(TRY_IT))
 
 
 @pytest.mark.parametrize(
@@ -139,9 +174,9 @@ def test_another_recording_is_never_explored_stale(reader, tmp_path):
 def test_an_edit_to_the_algorithm_is_heard_and_never_raises(reader, update, sentence):
     algorithm = cell_with("def my_hpss")
     assert "b**2 + a * c" in algorithm
-    comparison, sounds, scores = CELLS[CELLS.index(algorithm) + 1 :][:3]
+    comparison, sounds, scores = YOUR_VERSION
     edited = algorithm.replace("b**2 + a * c", f"b**2 + {update}")
-    assert sentence in texts(reader.run(edited, comparison))
+    assert sentence in texts(reader.run(*LESSON, edited, comparison))
     assert "<audio" in reader.run(sounds)[-1]["data"]["text/html"]
     reader.run(scores)
 
