@@ -102,10 +102,10 @@ def test_timing_a_cell_hides_nothing(reader, magic):
 @pytest.mark.parametrize(
     "habit",
     [
-        'audio, sr = librosa.load("mine.wav")',
+        'audio, sr = soundfile.read("mine.wav")',
         "w = np.hanning(1024)",
         "from tfpaper import audio",
-        "h, p = librosa.effects.hpss(first_mix[:8000])",
+        "h, p = hpss.separate(first_mix[:8000], sr=16000)",
         "duration = len(first_mix) / 7",
         "for mu in [1, 2]:\n    data = mu",
         "stft = mix = X = Y = sr = None",
@@ -113,7 +113,7 @@ def test_timing_a_cell_hides_nothing(reader, magic):
 )
 def test_a_readers_own_variables_are_their_business(reader, tmp_path, habit):
     audio.save(tmp_path / "mine.wav", datasets.piano("bundled", duration=1.0).y, 22050)
-    old = pictures(reader.run("before = vars(params).copy()", FIGURE))
+    old = pictures(reader.run("import soundfile", "before = vars(params).copy()", FIGURE))
     assert pictures(reader.run(habit, FIGURE)) == old
     reader.run(SETUP, "assert vars(params) == before")
 
