@@ -13,6 +13,8 @@ from numba.extending import overload
 
 from tfpaper import _compile_lock, _jit
 
+pytestmark = pytest.mark.slow  # nearly every test here starts a process that compiles
+
 SOLVE = """
 import numpy as np, tfpaper
 print(tfpaper.hpss.minimize(np.eye(4), n_iter=1).harmonic.shape)

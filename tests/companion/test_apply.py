@@ -61,6 +61,7 @@ def test_hpss_keeps_the_channels_and_goes_on_after_a_bad_file(song, tmp_path, ca
     np.testing.assert_allclose(sum(parts), song, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_dereverb_uses_the_fast_setting_and_takes_options(song):
     assert main(["apply", "dereverb", "song.wav", "-p", "rt60", "0.3", "-p", "bounds", "1,20"]) == 0
     wanted = dereverb.dereverberate(song, sr=SR, rt60=0.3, n_iter=150, bounds=(1, 20)).y
@@ -146,6 +147,7 @@ def test_streamed_hpss_matches_one_call():
     np.testing.assert_allclose(harmonic + percussive, y, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seconds", [60.2, 130])  # just too long for one block, and three blocks
 def test_streamed_dereverb_matches_one_call(seconds):
     talk = np.concatenate([clip.y for clip in datasets.speech("bundled", sr=2000)])
@@ -156,6 +158,7 @@ def test_streamed_dereverb_matches_one_call(seconds):
     np.testing.assert_allclose(audio.load("long_dry.wav", mono=False)[0], wanted, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hpss", "dereverb"])
 def test_memory_does_not_grow_with_the_length(monkeypatch, name):
     method = _methods.METHODS[name]

@@ -146,9 +146,10 @@ def test_a_variable_that_owes_nothing_to_the_parameters_never_goes_stale(reader)
 
 def test_another_recording_is_never_explored_stale(reader, tmp_path):
     audio.save(tmp_path / "mine.wav", datasets.piano("bundled", duration=1.0).y, 16000)
-    assert reader.error(
-        'audio = "mine.wav"', SETUP, TRY_IT
-    ) == 'audio changed: run again from "Try it"'
+    assert (
+        reader.error('audio = "mine.wav"', SETUP, TRY_IT)
+        == 'audio changed: run again from "Try it"'
+    )
     outputs = reader.run(SOUND, TRY_IT)
     assert pictures(outputs)
     assert "Your file: mine.wav" in texts(outputs)[-1]

@@ -139,6 +139,7 @@ def test_a_rerun_replaces_its_own_files_and_keeps_the_users(make):
     assert [path.name for path in folder.parent.iterdir()] == ["hpss"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("renames", "gain"), [(0, 1.0), (1, 1.0), (2, 2.0)])
 def test_a_kill_while_publishing_leaves_one_whole_run(make, monkeypatch, renames, gain):
     folder, source = make("a"), make("b", gain=2.0)
@@ -193,6 +194,7 @@ def test_a_run_of_format_1_is_still_read(tmp_path):
     assert not compare(released, copy)[0]
 
 
+@pytest.mark.slow
 def test_a_silent_sound_differs_even_from_a_run_kept_without_its_sounds(make):
     a, b = make("a"), make("b")
     audio.save(b / "beep.wav", np.zeros(4000), 16000)

@@ -27,6 +27,7 @@ def assert_represents(result, y, stft):
     assert abs(error).max() <= 1e-3 * abs(y).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize("penalty", [*PENALTIES, OWN])
 def test_awkward_signals_are_represented(name, penalty):
@@ -80,6 +81,7 @@ def test_recording_does_not_change_the_iterates():
     np.testing.assert_array_equal(often.x, once.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_the_iterates_themselves_come_to_give_the_signal_back(penalty):
     """The final projection makes any x exact, so only the residual can show this."""

@@ -122,6 +122,7 @@ def psi(penalty, sigma):
     return cp.sum(cp.norm(cp.vstack([cp.vec(part, order="C") for part in parts]), axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", TERMS)
 @pytest.mark.parametrize("steps", ["fixed", "balanced"])
 def test_the_optimum_is_cvxpys_and_always_within_the_gap(penalty, steps):

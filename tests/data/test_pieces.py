@@ -14,6 +14,7 @@ def write(root, *names, seconds=1.0):
         audio.save(path, 0.1 * np.cos(0.1 * number * np.arange(int(8000 * seconds))), 8000)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("recordings")
 @pytest.mark.parametrize(("load", "count"), [(datasets.songs, 12), (datasets.pianos, 7)])
 def test_each_recording_is_a_piece_that_begins_with_sound(load, count):

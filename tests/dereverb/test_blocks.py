@@ -75,6 +75,7 @@ def test_speech_said_twice_is_shrunk_no_harder_than_once():
     assert metrics.snr(short, long[: len(short)]) > 50
 
 
+@pytest.mark.slow
 def test_two_minutes_of_speech_gain_as_much_as_twenty_seconds(recordings):
     """On talkers and a room that were not used for tuning. Blocks of 30 s fail this."""
     talkers = datasets.speech("recordings", duration=None)[4:]

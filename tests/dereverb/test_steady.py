@@ -39,6 +39,7 @@ def hall(rt60):
     return response
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rt60", [0.3, 1.5])
 @pytest.mark.parametrize("frequency", [1000, 443])  # at the centre of a bin, and between two
 def test_a_tone_stays_level(frequency, rt60):
@@ -57,6 +58,7 @@ def test_an_organ_stays_level(recordings):
     assert_kept_only_by_the_switch(organ, part=slice(SR // 2, 5 * SR))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mains", [50, 60])
 def test_hum_stays_level_in_a_pause_while_speech_gets_drier(mains):
     first, second = datasets.speech("bundled", sr=SR, duration=2.0, count=2)
@@ -110,6 +112,7 @@ def test_hum_stays_level_in_a_pause_too_short_to_find_it_in():
     assert_kept_only_by_the_switch(lecture, part=slice(41 * SR // 10, 44 * SR // 10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", ["office", "hall"])
 def test_speech_loses_nothing(room, recordings):
     """The hall's decay is four times the `rt60` that is assumed, yet it is not steady sound."""

@@ -28,6 +28,7 @@ def assert_like_librosa(X, **options):
         np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-12 + rounding)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 2, 3, 16, 17, 31, (4, 101), [141, 1], 200])
 @pytest.mark.parametrize("order", "CF")
 def test_the_median_equals_librosa_at_any_size(size, order):

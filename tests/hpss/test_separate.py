@@ -67,6 +67,7 @@ def test_channels_are_kept_on_any_number_of_threads(method):
         np.testing.assert_array_equal(together.percussive[channel], alone.percussive)
 
 
+@pytest.mark.slow
 def test_librosas_settings_give_librosas_result():
     y = sum(tone_and_clicks(SR))
     reach = {"time_reach": 15 * 512 / SR, "frequency_reach": 15 * SR / 2048}

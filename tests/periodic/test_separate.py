@@ -17,6 +17,7 @@ def test_finds_steady_pitches_with_no_start(pitches):
     assert cents(result.f0[:, 8:-8], pitches).max() < 5
 
 
+@pytest.mark.slow
 @given(low=st.floats(90, 400), ratio=st.floats(1.1, 1.45))
 def test_finds_any_pair_within_a_fifth(low, ratio):
     pitches = (low, low * ratio)
@@ -24,6 +25,7 @@ def test_finds_any_pair_within_a_fifth(low, ratio):
     assert cents(result.f0, pitches)[:, 15].max() < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sr", [8000, 16000, 44100])
 def test_separates_moving_voices_at_any_rate(sr):
     t = np.arange(sr) / sr

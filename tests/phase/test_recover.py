@@ -92,6 +92,7 @@ def test_awkward_signals(method, name):
         assert result.error < 50
 
 
+@pytest.mark.slow
 def test_recovers_from_librosas_cqt():
     y = datasets.piano("bundled", duration=2.0).y
     grid = {"sr": 16000, "hop_length": 128, "fmin": 55.0, "n_bins": 168, "bins_per_octave": 24}
