@@ -1,7 +1,6 @@
 """`tfpaper lab` in a real browser: run a notebook, move a slider, see the picture change."""
 
 import os
-import re
 import secrets
 import shutil
 import socket
@@ -102,7 +101,7 @@ def test_try_it_needs_only_the_cells_above_it(page, name, tmp_path):
     cell = panel.locator(".jp-CodeCell").nth(calls.index(True))
     handle = cell.locator(".noUi-handle").first
     handle.wait_for(state="attached")
-    expect(cell.locator(".jp-InputPrompt")).to_have_text(re.compile(r"\d"), timeout=PATIENCE)
+    page.get_by_text("| Idle").wait_for()  # a folded cell has no prompt to tell that it has ended
     picture = cell.locator("img").first
     players = cell.locator(".jp-RenderedHTML").last
     expect(players).to_contain_text("Drawn for", timeout=PATIENCE)

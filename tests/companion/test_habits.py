@@ -82,7 +82,7 @@ def test_a_changed_parameter_never_gives_the_old_picture(reader, edit):
     old = pictures(reader.run(FIGURE))
     assert "gamma changed: run the setup cell" in reader.error(edit, FIGURE)
     assert reader.error(SETUP, FIGURE) == FROM_THE_INPUT
-    assert reader.outputs[-1]["traceback"] == [FROM_THE_INPUT]
+    assert [output.get("traceback") for output in reader.outputs] == [[FROM_THE_INPUT]]
     assert pictures(reader.run(*INPUT, FIGURE)) != old
 
 
@@ -210,6 +210,14 @@ def test_a_progress_bar_leaves_nothing(reader):
 
 
 def test_papermill_may_inject_paths(toy):
-    options = ("out.ipynb", "--no-progress-bar", "--inject-paths")
+    options = (
+        "out.ipynb",
+        "--no-progress-bar",
+        "--inject-paths",
+        "--kernel",
+        "python3",
+        "--language",
+        "python",
+    )
     status, output = toy.python("-m", "papermill", toy.notebook, *options)
     assert status == 0, output

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that its threads can be limited)
@@ -302,6 +303,7 @@ class Run:
         >>> run.figure("squares", figure, caption="The first squares.")  # doctest: +ELLIPSIS
         {...}
         """
+        plt.close(figure)  # or the notebook would draw an outdated one beneath the refusal
         words = {"title": title, "caption": caption, "paper": paper}
         checking = {"timing": timing, "rtol": rtol, "atol": atol}
         details = self._details(name, {**words, **checking})

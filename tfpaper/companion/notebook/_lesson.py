@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -37,6 +38,8 @@ def show(content: Figure | pd.DataFrame | pd.Series, *, caption: str = "") -> No
     >>> companion.show(figure, caption="The first squares.")  # doctest: +ELLIPSIS
     {...}
     """
+    if isinstance(content, Figure):
+        plt.close(content)  # or the notebook would draw an outdated one beneath the refusal
     cells().check()
     about = _display.paragraph(caption) if caption else ""
     if isinstance(content, Figure):
