@@ -150,3 +150,9 @@ def test_a_figure_that_looks_the_same_keeps_its_bytes(level, kept, tmp_path):
     draw(level)
     script["restore_unchanged"](earlier)
     assert [path.read_bytes() == content for path, content in earlier.items()] == [kept, kept]
+
+
+def test_no_published_pdf_has_type_3_fonts():
+    pdfs = list(PUBLISHED.glob("*/*.pdf"))
+    assert pdfs
+    assert [path for path in pdfs if b"/Type3" in path.read_bytes()] == []
