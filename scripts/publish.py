@@ -40,8 +40,7 @@ def restore_unchanged(earlier: dict[Path, bytes]) -> None:
         if path.suffix == ".png" and path.exists() and look_alike(content, path.read_bytes()):
             path.write_bytes(content)
             pdf = path.with_suffix(".pdf")
-            # Publishers refuse Type 3 fonts, and the picture does not show which a PDF has.
-            if pdf in earlier and b"/Type3" not in earlier[pdf]:
+            if pdf in earlier:
                 pdf.write_bytes(earlier[pdf])
 
 

@@ -61,10 +61,10 @@ class BlockLayout:
         """The most samples in a block, with its margins, its fades and its start on a hop."""
         return self.size + 2 * (self.margin + _FADE_HOPS * self.hop) + self.hop
 
-    def split(self, length: int) -> list[tuple[slice, np.ndarray]]:
+    def split(self, length: int) -> Iterator[tuple[slice, np.ndarray]]:
         """What `blocks` yields, except that a signal no longer than a block is not cut again."""
         size = length if length <= self.longest else self.size
-        return list(blocks(length, size, self.margin, self.hop))
+        return blocks(length, size, self.margin, self.hop)
 
 
 class Tally:

@@ -14,7 +14,7 @@ from scipy import stats
 from tfpaper import companion, datasets
 from tfpaper._paths import PUBLISHED
 from tfpaper.companion import _catalog
-from tfpaper.companion.notebook import _display, _published
+from tfpaper.companion.notebook import _display, _plots, _published
 from tfpaper.companion.results import _store
 from tfpaper.companion.results._curves import curves
 
@@ -130,6 +130,21 @@ def test_a_saved_pdf_embeds_truetype(start):
     pdf = (start.root / "toy" / "curve.pdf").read_bytes()
     assert b"/FontFile2" in pdf
     assert b"/Type3" not in pdf
+
+
+def test_a_preview_takes_the_quicker_fonts_for_itself_alone():
+    stamped = _plots.render(companion.subplots()[0], ("pdf",), stamp="Preview")
+    plain = _plots.render(companion.subplots()[0], ("pdf",))
+    assert b"/FontFile2" not in stamped["pdf"]
+    assert b"/FontFile2" in plain["pdf"]
+
+
+def test_a_figure_is_drawn_once_for_each_format():
+    figure, _ = companion.subplots()
+    draws = []
+    figure.canvas.mpl_connect("draw_event", draws.append)
+    _plots.render(figure, ("png", "pdf"))
+    assert len(draws) == 2
 
 
 @pytest.mark.slow

@@ -53,7 +53,7 @@ def test_progress_rises_to_one():
 def test_the_response_is_that_of_the_loudest_block():
     y = noise(180 * SR)
     y[80 * SR : 100 * SR] *= 10
-    middle, _ = block_layout(SR, **OPTIONS).split(len(y))[1]
+    middle, _ = list(block_layout(SR, **OPTIONS).split(len(y)))[1]
     np.testing.assert_array_equal(solve(y).response, solve(y[middle]).response)
 
 

@@ -509,7 +509,7 @@ class Run:
             claim["picture"] = f"claim_{key}_readings.png"
             (self._folder / claim["picture"]).write_bytes(png)
             # A preview has just shown the published verdict, so it shows the published evidence.
-            if preview and (published := _published.readings_picture(self._name, claim)):
+            if preview and (published := _store.published_plot(self._name, claim)):
                 _display.show_picture(published, "<Published readings>")
                 _display.show("<Caption>", _display.paragraph("", "From the published run"))
             else:

@@ -75,7 +75,7 @@ def solve(
     y = _check_signal(y, settings)
     dry = None if source is None else _check_source(source, y)
     plan = Plan.of(settings, weightings, every_tenth=callback is not None)
-    blocks = layout_for(settings).split(y.shape[-1])
+    blocks = list(layout_for(settings).split(y.shape[-1]))
     frame_counts = [_count_frames(len(fade), settings) for _, fade in blocks]
     _check_memory(y, max(frame_counts), settings, plan)
 

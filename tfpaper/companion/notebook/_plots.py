@@ -231,16 +231,21 @@ def render(
     # Laying out is slow, and would otherwise be done again for each format.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
-        figure.set_layout_engine("none")
+        # "none" would leave a stand-in, for which each save draws the figure twice.
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
     width, height = figure.get_size_inches()
     margin = 0.25 if stamp else 0.0
     note = figure.text(0.005, 1 + 0.04 / height, plain(stamp), ha="left", va="bottom")
     note.set(size=9, weight="bold", color=_STAMP_COLOUR)
     page = Bbox.from_extents(0, 0, width, height + margin)
+    # Embedding TrueType takes longer than drawing, and a stamped picture goes to no publisher.
+    fonts: Any = {"pdf.fonttype": 3} if stamp else {}
     files = {}
     for kind in formats:
         buffer = BytesIO()
-        figure.savefig(buffer, format=kind, dpi=DPI, bbox_inches=page, metadata=_METADATA[kind])
+        with mpl.rc_context(fonts):
+            figure.savefig(buffer, format=kind, dpi=DPI, bbox_inches=page, metadata=_METADATA[kind])
         files[kind] = buffer.getvalue()
     note.remove()
     return files

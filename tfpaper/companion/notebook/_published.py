@@ -39,13 +39,6 @@ def show(paper: str, item: Item) -> str | None:
     return published["caption"]
 
 
-def readings_picture(paper: str, claim: Mapping[str, Any]) -> bytes | None:
-    """The plot behind the published verdict on this claim, if there is one."""
-    published = _store.published_claims(paper).get(claim["claim"], {})
-    path = PUBLISHED / paper / published.get("picture", "")
-    return path.read_bytes() if path.is_file() else None
-
-
 def table(
     paper: str, name: str, parameters: Mapping[str, Any], inputs: Iterable[Mapping[str, Any]]
 ) -> pd.DataFrame | None:

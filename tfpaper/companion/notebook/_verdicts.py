@@ -94,9 +94,7 @@ def _measured(claim: Claim) -> str:
 
 
 def _word(claim: Claim) -> str:
-    better = claim["verdict"] == _claims.FAILS and claim.get("better")
-    remark = " (ours does better)" if better else ""
-    return f'<b style="color:{_claims.colour(claim)}">{claim["verdict"]}{remark}</b>'
+    return f'<b style="color:{_claims.colour(claim)}">{claim["verdict"]}{_claims.remark(claim)}</b>'
 
 
 def _word_and_reason(claim: Claim) -> str:

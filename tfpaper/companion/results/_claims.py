@@ -57,6 +57,11 @@ def verdict(holds: object, *, partly: object = False) -> str:
     return "partly" if partly else FAILS
 
 
+def remark(claim: Claim) -> str:
+    """What follows a verdict. Alone, "not reproduced" would hide that we beat the paper."""
+    return " (ours does better)" if claim["verdict"] == FAILS and claim.get("better") else ""
+
+
 def colour(claim: Claim, word: str = "") -> str:
     """The colour of a claim's verdict, or of another word about it."""
     word = word or claim["verdict"]

@@ -7,7 +7,6 @@ from html import escape
 from typing import Any
 from urllib.parse import quote
 
-from tfpaper._paths import PUBLISHED
 from tfpaper.companion._catalog import PAPERS, paper
 from tfpaper.companion.results import _claims, _numbers, _store
 
@@ -75,9 +74,7 @@ def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 
 
 def _word(claim: _claims.Claim) -> str:
-    """A verdict in bold. Alone, "not reproduced" would hide that we did better than the paper."""
-    better = claim["verdict"] == _claims.FAILS and claim.get("better")
-    return f"**{claim['verdict']}**" + (" (ours does better)" if better else "")
+    return f"**{claim['verdict']}**{_claims.remark(claim)}"
 
 
 class _Page:
@@ -149,7 +146,7 @@ class _Page:
         elif published:
             verdict = f"**In the published run: {published['verdict']}.**"
             yield f"{verdict} {text(published['reason'])} Measured: {text(published['measured'])}."
-            yield self._published_picture(published)
+            yield self._published_picture(claim)
 
         lines = [f"Criterion: {text(claim['criterion'])}."]
         if claim.get("line") == "ours" and not claim["check"]:
@@ -181,10 +178,10 @@ class _Page:
 
     def _published_picture(self, claim: _claims.Claim) -> str:
         """The published run's plot, inside the page, so that the folder can be moved or sent."""
-        path = PUBLISHED / self._name / claim.get("picture", "")
-        if not path.is_file():
+        png = _store.published_plot(self._name, claim)
+        if not png:
             return ""
-        address = f"data:image/png;base64,{b64encode(path.read_bytes()).decode()}"
+        address = f"data:image/png;base64,{b64encode(png).decode()}"
         return f"![Each reading's effect and interval in the published run]({address})"
 
     def _figure_or_table(self, item: Item) -> Iterator[str]:

@@ -98,6 +98,13 @@ def published_claims(name: str) -> dict[str, dict[str, Any]]:
     return {claim["claim"]: claim for claim in claims}
 
 
+def published_plot(name: str, claim: Mapping[str, Any]) -> bytes | None:
+    """The plot behind a paper's published verdict on this claim, if there is one."""
+    published = published_claims(name).get(claim["claim"], {})
+    path = PUBLISHED / name / published.get("picture", "")
+    return path.read_bytes() if path.is_file() else None
+
+
 def preview_note(parameters: Mapping[str, Any], inputs: Iterable[Mapping[str, Any]]) -> str:
     """Why a run is only a preview; empty if it is not."""
     reasons = []

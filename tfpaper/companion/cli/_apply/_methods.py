@@ -127,9 +127,7 @@ class _Dereverb(_Streamed):
         from tfpaper.dereverb._layout import block_layout
 
         # The result depends on where the cuts are, so these are the function's own cuts.
-        layout = block_layout(sr, **options)
-        size = length if length <= layout.longest else layout.size
-        return blocks(length, size, layout.margin, layout.hop)
+        return block_layout(sr, **options).split(length)
 
     def signals(self, result: Any) -> list[np.ndarray]:
         return [result.y]
