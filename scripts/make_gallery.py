@@ -39,7 +39,8 @@ def card(name: str, run: _store.Saved) -> str:
     claims = _claims.kinds(run.results["claims"])["The paper's claims"]
     blocks = [
         f"## {name}: {PAPERS[name]}",
-        f"{about['question']} {about['answer']}",
+        # A new paper has no answer until its first run has been published and read.
+        f"{about['question']} {about.get('answer', '')}",
         f"![{_markdown.text(figure['title'])}]({picture})",
         _markdown.text(figure["caption"]),
         f"Its claims: {_claims.tally(claims)}. [Every figure and verdict]({name}.md).",
