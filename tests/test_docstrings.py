@@ -9,7 +9,7 @@ from unittest import mock
 
 import matplotlib.pyplot as plt
 import pytest
-from numpydoc.validate import validate
+from numpydoc.validate import Validator, validate
 from threadpoolctl import threadpool_limits
 
 import tfpaper
@@ -56,7 +56,10 @@ def docstrings_with_examples():
 
 
 @pytest.mark.parametrize("name", [*public_names("tfpaper"), *public_names("tfpaper.companion")])
-def test_the_docstring_is_complete(name):
+def test_the_docstring_is_complete(name, monkeypatch):
+    # numpydoc wants the line only for comments that silence it, and we have none. Python 3.13.0
+    # gives a line of the wrong file for a class that takes its package's `__module__`.
+    monkeypatch.setattr(Validator, "source_file_def_line", None)
     errors = validate(name)["errors"]
     assert [f"{code}: {message}" for code, message in errors if code not in NOT_REQUIRED] == []
 

@@ -26,3 +26,6 @@ __all__ = [
     "stems",
     "strings",
 ]
+
+# So that a pickle outlives a move of the private file.
+Clip.__module__ = __name__

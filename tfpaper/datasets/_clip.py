@@ -56,8 +56,6 @@ class Clip:
     ('cut to 0.00–2.00 s', 'resampled from 44100 to 16000 Hz')
     """
 
-    __module__ = "tfpaper.datasets"  # so that a pickle outlives a move of this file
-
     name: str
     y: np.ndarray = field(repr=False)
     sr: int
