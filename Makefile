@@ -25,8 +25,8 @@ lab: $(VENV)/.run  ## JupyterLab on the index
 
 # From scratch each time, since Sphinx repeats no warning for a page that it has kept.
 docs: $(VENV)/.docs  ## the manual as a site: open build/manual/index.html
-	rm -rf build/manual build/doctrees manual/reference/tfpaper.*.rst
-	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir manual --doctree-dir build/doctrees . build/manual
+	rm -rf build/manual build/doctrees docs/site/reference/tfpaper.*.rst
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/manual
 
 test: lint unit nbval
 

@@ -38,9 +38,10 @@ include_patterns = [
     "docs/**.md",
     "notebooks/*.ipynb",
     "figures/paper/*.md",
-    "manual/reference/*.rst",
+    "docs/site/reference/*.rst",
 ]
-exclude_patterns = [".*", "**/.*", "build"]  # folders that need not even be searched
+# The navigation is appended to the README. The folders need not even be searched.
+exclude_patterns = ["docs/site/navigation.md", ".*", "**/.*", "build"]
 templates_path = [str(HERE / "templates")]
 
 # Pages and notebooks
@@ -55,7 +56,7 @@ nb_mime_priority_overrides = [
 ]
 
 # The reference
-autosummary_generate = ["manual/reference/index.rst"]
+autosummary_generate = ["docs/site/reference/index.rst"]
 autosummary_ignore_module_all = False
 autosummary_imported_members = True  # public names are defined in private modules
 autodoc_typehints = "none"  # the docstrings give the types, in words
