@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.harness import Row, race, scaling
-from tests.reference import periodic as reference
 from tfpaper import datasets, periodic
+from tfpaper.periodic import reference
 from tfpaper.transforms import Wavelet
 
 SR = 16000

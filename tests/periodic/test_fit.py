@@ -4,10 +4,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.periodic.signals import cents, snr, voices
-from tests.reference import periodic as reference
 from tests.signals import AWKWARD, SR
 from tfpaper import periodic, use_threads
-from tfpaper.periodic import _recursion
+from tfpaper.periodic import _recursion, reference
 from tfpaper.transforms import Wavelet
 
 WAVELET = Wavelet(sr=SR, hop_length=128)

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.reference import periodic as reference
 from tests.signals import AWKWARD, SR, tone
+from tfpaper.periodic import reference
 from tfpaper.transforms import Wavelet
 
 SMALL = {"sr": SR, "fmin": 150.0, "n_bins": 64, "sigma": 0.05}

@@ -4,8 +4,11 @@ K. Matsumoto, H. Kameoka, N. Ono and S. Sagayama, "Instantaneous parameter estim
 pseudo-periodic signals based on wavelet transform domain formulation and its application to source
 separation". Equation numbers are the paper's.
 
-`fit` is the paper's estimator, and with a `Gabor` transform its baseline. `model` and `synthesize`
-turn a fit into spectra and waveforms. `separate` needs no starting pitches and tracks the sources.
+`separate` is the function to use on a recording: it finds the pitches, tracks them and separates
+the sources. `fit` is the paper's estimator, which needs initial pitches. With a `Gabor` transform
+it is the paper's baseline. `model` and `synthesize` turn a fit into spectra and waveforms.
+
+To read the algorithm, open `tfpaper.periodic.reference`. The compiled solver is tested against it.
 """
 
 from tfpaper.periodic._domain import Gabor
