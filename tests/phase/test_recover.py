@@ -4,9 +4,9 @@ import librosa
 import numpy as np
 import pytest
 
-from tests.reference import phase as reference
 from tests.signals import AWKWARD, tone
 from tfpaper import datasets, phase
+from tfpaper.phase import reference
 from tfpaper.transforms import CQT, STFT, Wavelet
 
 METHODS = ["gla", "fgla", "admm", "sdca"]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.phase.test_recover import LITERAL, recover
-from tests.reference import phase as reference
+from tfpaper.phase import reference
 
 N_ITER = 100  # with no symmetry enforced, both methods are over 10 % off by then
 

@@ -1,7 +1,8 @@
 """Sound from a magnitude spectrogram, with or without an inverse transform.
 
 `recover` finds a waveform whose transform has a given magnitude, and returns a `Recovery`.
-`error` measures how far a spectrogram is from that magnitude.
+`error` measures how far a spectrogram is from that magnitude: the spectral convergence.
+To read the algorithms, open `tfpaper.phase.reference`, which has them in plain NumPy.
 
 The method is from R. Nakatsu, D. Kitahara and A. Hirabayashi, "Non-Griffin-Lim type sound recovery
 from magnitude spectrogram" (in Japanese). Equation numbers are that paper's.
