@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.reference import hpss as reference
 from tests.signals import AWKWARD
 from tfpaper import hpss
+from tfpaper.hpss import reference
 from tfpaper.transforms import STFT
 
 METHODS = ["smooth", "median", "l1", "lp"]

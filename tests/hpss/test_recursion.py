@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.reference import hpss as reference
 from tfpaper import hpss
+from tfpaper.hpss import reference
 
 NORMS = [2, 1, 0.5]
 EDGES = ["inside", "zero"]

@@ -5,8 +5,11 @@ H. Tachibana, H. Kameoka, N. Ono and S. Sagayama splits music in two by asking f
 smooth along time, and another that is smooth along frequency.
 
 `separate` goes from a waveform to two waveforms, and is the place to begin. `decompose` goes from
-a spectrogram to two spectrograms. `minimize` is the paper's iteration, and `objective` is the cost
-that it lowers. Equation and section numbers are those of the Japanese paper.
+a spectrogram to two spectrograms. `minimize` is the paper's iteration, and `objective` is the
+function that it lowers. Equation and section numbers are those of the Japanese paper.
+
+To read the algorithm, open `tfpaper.hpss.reference`. It is plain NumPy, and the compiled solver is
+tested against it.
 """
 
 from tfpaper.hpss._decompose import decompose
