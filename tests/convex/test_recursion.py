@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.reference import convex as reference
 from tfpaper import convex
-from tfpaper.convex import _entry, _kernels
+from tfpaper.convex import _entry, _kernels, reference
 from tfpaper.convex._penalties import TERMS
 from tfpaper.transforms import STFT
 

@@ -38,8 +38,9 @@ def analyze(
 ) -> Analysis:
     """Among all spectrograms of a signal, find the one whose magnitude best suits a penalty.
 
-    A penalty on the magnitude of complex coefficients x is rarely convex. So the penalty acts on a
-    stand-in σ ≥ 0, which a convex term ties to ``|x|``. This is Algorithm 1 of [1]_, for::
+    A penalty on the magnitude of complex coefficients x is rarely convex. So the penalty acts on
+    an auxiliary variable σ ≥ 0, which a convex term ties to ``|x|``. This is Algorithm 1 of [1]_,
+    for::
 
         minimise    sum(|x|² / (2σ) + σ / 2)  +  λ ψ(Bσ)
         subject to  stft.inverse(x) = y
@@ -70,8 +71,8 @@ def analyze(
     tau : float, optional
         The fixed step τ of x and σ; 1/2 by default.
     mu : float, optional
-        The fixed step μ of the multipliers; 1/5 by default. The product τμ may be at most 1 for
-        "l1" and "nuclear", 1/8 for "tv" and "harmonic", and ``1 / max(1, ‖B‖²)`` in general.
+        The fixed step μ of the dual variables; 1/5 by default. The product τμ may be at most 1
+        for "l1" and "nuclear", 1/8 for "tv" and "harmonic", and ``1 / max(1, ‖B‖²)`` in general.
     rho : float, optional
         The relaxation ρ, between 0 and 2, by which each move is multiplied. The default is 1.99
         with fixed steps, and 1.9 with balanced ones.
@@ -84,9 +85,9 @@ def analyze(
     Returns
     -------
     Analysis
-        The coefficients ``x`` and the stand-in ``sigma``, both ``(frequency, time)``, with their
-        ``objective``, the duality ``gap`` and the ``history`` of the records. ``x`` inverts to `y`
-        however few iterations were run.
+        The coefficients ``x`` and the auxiliary variable ``sigma``, both ``(frequency, time)``,
+        with their ``objective``, the duality ``gap`` and the ``history`` of the records. ``x``
+        inverts to `y` however few iterations were run.
 
     See Also
     --------
@@ -206,8 +207,8 @@ def fixed_sigma(y: ArrayLike, sigma: ArrayLike, *, stft: STFT | None = None) -> 
     """Find the spectrogram of a signal that puts its energy where a given σ is large.
 
     Of all coefficients x that invert to `y`, this returns those with the least ``sum(|x|² / σ)``.
-    It is the problem of `analyze` with the stand-in σ held fixed [1]_, which leaves a linear
-    system. SciPy's conjugate gradients solve it.
+    It is the problem of `analyze` with the auxiliary variable σ held fixed [1]_, which leaves a
+    linear system. SciPy's conjugate gradients solve it.
 
     Parameters
     ----------

@@ -21,11 +21,11 @@ Array = np.ndarray
 class Penalty:
     """Your own convex penalty ψ(Bσ), to pass to `analyze`.
 
-    σ is the stand-in for a spectrogram's magnitude, a real array of shape ``(frequency, time)`` at
-    the signal's own level. B is a linear map that picks out what to charge for, such as differences
-    between frames, and ψ is the charge. Your penalty sees the frequencies from zero to Nyquist. The
-    built-in ones also count the negative frequencies, so a sum over bins needs about twice the λ
-    to match them.
+    σ is the auxiliary variable that follows a spectrogram's magnitude. It is a real array of shape
+    ``(frequency, time)``, at the signal's own level. B is a linear map that selects what to
+    penalise, such as differences between frames, and ψ is a convex function, such as a norm. Your
+    penalty sees the frequencies from zero to Nyquist. The built-in penalties also count the
+    negative frequencies, so a sum over bins needs about twice the λ to match them.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ class Penalty:
 
     Examples
     --------
-    Charge for every change from one frame to the next:
+    Penalise every change from one frame to the next:
 
     >>> import numpy as np
     >>> from tfpaper import convex

@@ -22,7 +22,8 @@ class Analysis:
         The complex coefficients, of shape ``(frequency, time)``. The transform's ``inverse`` turns
         them back into the signal.
     sigma : numpy.ndarray
-        The non-negative stand-in σ for ``abs(x)``, on which the penalty acts. It has x's shape.
+        The auxiliary variable σ ≥ 0, which follows ``abs(x)`` and has its shape. The penalty acts
+        on σ.
     objective : float
         The cost of x and σ, summed over positive and negative frequencies.
     gap : float

@@ -72,7 +72,7 @@ class Balanced:
 
     def bounds(self) -> Bounds:
         bounds = self._state.midpoint(self._steps()).bounds()
-        # A huge λ charges dearly for the last ripples in σ, so a constant σ competes too.
+        # A huge λ makes the last ripples in σ costly, so a constant σ competes too.
         if self._flat.upper < bounds.upper:
             return replace(self._flat, lower=bounds.lower, residual=bounds.residual)
         return bounds
