@@ -10,6 +10,7 @@ dependencies:
   - ipykernel>=6.29
   - ipython>=8.20
   - ipywidgets>=8.1
+  - joblib>=1.4
   - jupyter_client>=8.6
   - jupyterlab>=4.2
   - lazy_loader>=0.4

@@ -54,7 +54,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def _make_cache_safe(compiled: Any, folder: Path) -> None:
-    """Mend three weaknesses of numba's cache for one kernel, whose source lies in `folder`.
+    """Mend four weaknesses of numba's cache for one kernel, whose source lies in `folder`.
 
     numba has no public way to do so. AttributeError says that its private names have changed.
     """
@@ -79,6 +79,18 @@ def _make_cache_safe(compiled: Any, folder: Path) -> None:
         return index._data_name_pattern.format(number=uuid.uuid4().time_low)
 
     index._data_name = unique_name
+
+    # And it lets a full disk or an unreadable file fail the call, which needs no cache to succeed.
+    def if_possible(action: Callable[..., Any]) -> Callable[..., Any]:
+        def attempt(*arguments: Any) -> Any:
+            with suppress(OSError):
+                return action(*arguments)
+            return None
+
+        return attempt
+
+    compiled._cache.load_overload = if_possible(compiled._cache.load_overload)
+    compiled._cache.save_overload = if_possible(compiled._cache.save_overload)
 
 
 def _stamp(folder: Path) -> bytes:

@@ -16,10 +16,9 @@ import numpy as np
 import pandas as pd
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that its threads can be limited)
 from matplotlib.figure import Figure
-from threadpoolctl import threadpool_limits
 
 import tfpaper
-from tfpaper import _checks, _compile_lock, audio
+from tfpaper import _checks, _compile_lock, _threads, audio
 from tfpaper.companion import _catalog, _entries
 from tfpaper.companion._parameters import EXECUTION, require, resolve
 from tfpaper.companion.notebook import (
@@ -37,7 +36,6 @@ from tfpaper.companion.results import _claims, _numbers, _scores, _store
 from tfpaper.companion.results._curves import curves
 
 Clips = TypeVar("Clips")
-_THREADS_AT_START = os.environ.get("TFPAPER_THREADS", "")
 _NAMED_INPUTS = 5  # more files than this from one source are counted, and not listed
 _NOT_JUDGED = (
     "This notebook was written for another edition of its paper's data file, whose claims may have "
@@ -170,8 +168,7 @@ class Run:
         self._claims: dict[str, _claims.Claim] = {}
         self._clock = _sweep.processor_time()
 
-        os.environ["TFPAPER_THREADS"] = str(values["jobs"] or _THREADS_AT_START)
-        threadpool_limits(1)  # the cores go to our own threads, and not to those of BLAS
+        _threads.set_default(values["jobs"] or None)
         _compile_lock.install()
         _plots.use_style()
 

@@ -3,7 +3,8 @@
 A key covers an item's arguments, the notebook's code and variables that the function reaches, the
 code of the parts of the package that those use, and the versions of the numerical libraries. No key
 can cover a clock, a file, a seed set elsewhere or a patched library, so a sweep is cached only if
-it asks to be, and so promises to use none.
+it asks to be, and so promises to use none. Nor can it cover a variable that is named only in a
+string, as in ``eval`` and ``DataFrame.query``.
 """
 
 import dis
@@ -96,7 +97,7 @@ class _Content:
             self.add([thing.func, thing.args, thing.keywords])
         elif isinstance(thing, CodeType):
             self._add_code(thing)
-        elif isinstance(thing, FunctionType) and not _known(thing.__module__):
+        elif isinstance(thing, FunctionType) and not _from_library(thing):
             self._add_notebook_function(thing)
         elif isinstance(thing, ModuleType) or callable(thing):
             self._add_by_name(thing)
@@ -142,6 +143,8 @@ class _Content:
         # A wrapper or a bound method hides code or state, and a user's module may be edited.
         if not name or not _known(home) or isinstance(thing, MethodType):
             raise Unseen
+        if not isinstance(thing, ModuleType) and not _is_found_in(home, thing):
+            raise Unseen
         self._write(f"{home}.{name}")
         self._note_part(home)
 
@@ -165,6 +168,19 @@ class _Content:
 
 def _known(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _KNOWN
+
+
+def _from_library(function: FunctionType) -> bool:
+    # `functools.wraps` copies `__module__`, but the globals tell where the code was written.
+    return _known(function.__module__) and _known(function.__globals__.get("__name__"))
+
+
+def _is_found_in(module: str, thing: Any) -> bool:
+    """Whether the module holds this very object under its name, unlike ``np.vectorize(f)``."""
+    found: Any = sys.modules.get(module)
+    for name in getattr(thing, "__qualname__", thing.__name__).split("."):
+        found = getattr(found, name, None)
+    return found is thing
 
 
 def _operands(code: CodeType, *operations: str) -> Iterator[str]:

@@ -21,6 +21,10 @@ Outcome = dict[str, Any]
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 2
+_NOT_CACHED = (
+    "This sweep is not cached: it uses code whose changes cannot be tracked, such as your own "
+    "module or class, a wrapped function, or a part of tfpaper that was edited after import."
+)
 # For each cached item met so far, the processor time that it took if another process computed it.
 _seconds_elsewhere: dict[Path, float] = {}
 
@@ -76,6 +80,7 @@ def _cache_paths(function: Callable[..., Any], items: list[Item]) -> dict[int, P
         common = _keys.key(function)
         return {index: folder / _keys.key(common, item) for index, item in enumerate(items)}
     except _keys.Unseen:
+        print(_NOT_CACHED, file=sys.stderr, flush=True)
         return {}
 
 
