@@ -8,8 +8,8 @@ from nara_wpe.wpe import wpe_v8
 from scipy.signal import fftconvolve
 
 from benchmarks.harness import Call, Row, race, scaling, two_cores
-from tests.reference import dereverb as reference
 from tfpaper import datasets, dereverb, metrics
+from tfpaper.dereverb import reference
 from tfpaper.dereverb._recursion import Lifted, whole_tiles
 from tfpaper.transforms import STFT
 

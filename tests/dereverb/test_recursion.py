@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.reference import dereverb as reference
 from tfpaper import dereverb, use_threads
-from tfpaper.dereverb import _stages
+from tfpaper.dereverb import _stages, reference
 from tfpaper.dereverb._recursion import Lifted
 from tfpaper.dereverb._settings import Weighting
 

@@ -1,6 +1,6 @@
 """Lines 4 to 12 of Algorithm 1, fused so that an iteration reads each lifted matrix once.
 
-For the algorithm as printed, read ``tests/reference/dereverb.py`` first; the tests hold this file
+For the algorithm as printed, read `tfpaper.dereverb.reference` first; the tests hold this file
 to it. Z is the N × M lifted matrix of one bin, Y1 its copy with shrunken rows, Y2 its copy of rank
 one, and Λ1, Λ2 and λ are the multipliers. S(Z) 1 delays column m by m frames and adds the columns.
 Its adjoint R(v) is the matrix whose column m is v, advanced by m frames.
