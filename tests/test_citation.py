@@ -5,6 +5,7 @@ from pathlib import Path
 
 import yaml
 
+import tfpaper
 from tfpaper.companion._catalog import PAPERS
 
 ROOT = Path(__file__).parents[1]
@@ -25,9 +26,13 @@ def test_every_paper_has_an_entry():
     assert [name for name in PAPERS if not any(f"-{name}-" in key for key in entries())] == []
 
 
+def test_the_software_is_cited_with_its_version():
+    assert entries()["tfpaper"]["note"].endswith(f"version {tfpaper.__version__}")
+
+
 def test_both_files_cite_the_same_works():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
-    works = [citation, *citation["references"]]
+    works = [citation | {"year": citation["date-released"].year}, *citation["references"]]
     bibtex = entries().values()
     assert len(bibtex) == len(works)
     for work in works:
