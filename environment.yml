@@ -18,7 +18,7 @@ dependencies:
   - llvmlite>=0.44
   - matplotlib>=3.9
   - nbclient>=0.10
-  - nbconvert>=7.16
+  - nbconvert>=7.16.5
   - nbformat>=5.10
   - nbval>=0.11
   - numba>=0.61
@@ -28,6 +28,7 @@ dependencies:
   - pillow>=10
   - platformdirs>=4
   - pooch>=1.8
+  - pytest>=8
   - requests>=2.31
   - scipy>=1.13
   - pysoundfile>=0.13

@@ -1,4 +1,4 @@
-"""Find the notebooks and the published results that the wheel carries.
+"""Find the notebooks, the manual and the full-size results that the wheel carries.
 
 A notebook shows its paper's published run beside its own, so the wheel needs those numbers and
 pictures. The rest of that run is too large to ship. The sdist gets the same files, so that a wheel
@@ -24,6 +24,15 @@ class NotebooksAndResults(BuildHookInterface):
         if is_wheel:
             for path in notebooks.glob("*.ipynb"):
                 included[str(path)] = f"tfpaper/_notebooks/{path.name}"
+            for path in notebooks.glob("pictures/*.png"):
+                included[str(path)] = f"tfpaper/_notebooks/pictures/{path.name}"
+            for path in Path(self.root).glob("CITATION.bib"):
+                included[str(path)] = f"tfpaper/{path.name}"
+            docs = Path(self.root, "docs")
+            for path in docs.rglob("*"):
+                # The folder "site" holds only the settings for building the manual as a site.
+                if path.is_file() and not path.is_relative_to(docs / "site"):
+                    included[str(path)] = f"tfpaper/_docs/{path.relative_to(docs).as_posix()}"
 
         destination = "tfpaper/_data/published" if is_wheel else "figures/paper"
         for data_file in notebooks.glob("papers/*.toml"):

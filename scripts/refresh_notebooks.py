@@ -16,8 +16,8 @@ import nbformat
 from PIL import Image
 
 from tfpaper._paths import NOTEBOOKS
-from tfpaper.companion import _catalog
-from tfpaper.companion.cli import _runner
+from tfpaper.companion import _catalog, check
+from tfpaper.companion.cli import _runner, _sections
 from tfpaper.companion.results import _expected
 
 # These have no parameters, and save no results.
@@ -44,9 +44,11 @@ def shrunk(picture: str) -> str:
 
 
 def stored_metadata(cell: nbformat.NotebookNode) -> dict[str, Any]:
-    """A cell's tags, and what makes JupyterLab open it folded."""
+    """A cell's tags and stamp, and what makes JupyterLab open it folded."""
     tags = cell.metadata.get("tags", [])
     metadata: dict[str, Any] = {"tags": tags} if tags else {}
+    if cell.cell_type == "code":
+        metadata |= _sections.stamp(cell)
     if "hide-input" in tags:  # the tag by which the site folds it
         metadata["jupyter"] = {"source_hidden": True}
     if cell.cell_type == "markdown" and cell.source.startswith("## Appendix"):
@@ -82,7 +84,7 @@ def refresh(name: str) -> None:
 
 def main(names: list[str]) -> str | None:
     """Returns the errors, if there were any."""
-    os.environ["TFPAPER_CACHE"] = "off"
+    os.environ.update(check.ENVIRONMENT)
     pool = ThreadPoolExecutor(2)
     futures = {name: pool.submit(refresh, name) for name in names}
     _runner.wait_or_kill(pool, list(futures.values()))

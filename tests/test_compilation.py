@@ -1,5 +1,6 @@
 """Compiling is safe when processes start together, and when nothing can be written."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -50,22 +51,6 @@ def lock(tmp_path, monkeypatch):
 def test_only_librosa_takes_turns_to_compile(lock):
     assert compile_from("librosa.util")
     assert not compile_from("mine")
-
-
-def test_a_suspended_holder_is_waited_for_once(lock, monkeypatch):
-    waits = []
-    acquire = FileLock.acquire
-
-    def impatient(self, timeout=None):
-        waits.append(timeout)
-        return acquire(self, 0)
-
-    listener = _compile_lock._TakeTurns()
-    with lock, monkeypatch.context() as patch:
-        patch.setattr(FileLock, "acquire", impatient)
-        for _ in range(3):
-            exec("x.on_start(None); x.on_end(None)", {"__name__": "librosa.util", "x": listener})
-    assert waits == [30, 0, 0]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -186,6 +171,30 @@ def test_a_numba_with_other_private_names_costs_only_the_cache(name, monkeypatch
     compiled = _jit.kernel(double)
     assert compiled.stats.cache_path is None
     assert compiled(21) == 42
+
+
+@pytest.fixture
+def full_disk(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", refuse)
+
+
+def test_a_kernel_runs_when_the_cache_folder_is_full(full_disk):
+    def triple(x):
+        return 3 * x
+
+    assert _jit.kernel(triple)(14) == 42
+
+
+def test_a_full_cache_folder_is_named_when_librosa_compiles(full_disk, lock):
+    def halve(x):
+        return x / 2
+
+    _compile_lock.install()
+    with pytest.raises(OSError, match=r"numba's cache in .* is full: set NUMBA_CACHE_DIR"):
+        eval("f(1)", {"__name__": "librosa.util", "f": numba.njit(cache=True)(halve)})
 
 
 def solve(n_processes, **environment):

@@ -14,7 +14,9 @@ importing them changes nothing about how a program's other functions are compile
 librosa also stops if numba has nowhere to keep that cache, so `install` sees that it has.
 """
 
+import errno
 import inspect
+import sys
 import threading
 import traceback
 from functools import cache
@@ -52,6 +54,7 @@ class _TakeTurns(event.Listener):
         self._thread.depth += 1
 
     def on_end(self, _: event.Event) -> None:
+        _name_the_full_folder(sys.exception())
         # The listener may have been installed in the middle of a compilation.
         self._thread.depth = max(self._thread.depth - 1, 0)
         if self._thread.depth == 0 and self._thread.lock is not None:
@@ -67,7 +70,7 @@ class _TakeTurns(event.Listener):
             # No function takes so long to compile, so the holder is suspended. Wait only once.
             self._patience = 0
             return None
-        except OSError:  # a file system without locks
+        except (OSError, NotImplementedError):  # a file system without locks
             return None
         return lock
 
@@ -77,6 +80,17 @@ class _ThreadState(threading.local):
 
     depth = 0
     lock: FileLock | None = None
+
+
+def _name_the_full_folder(error: BaseException | None) -> None:
+    """Make an error from storing a function say which folder is full.
+
+    Going on without the cache could leave one of a ufunc's two entries without the other.
+    """
+    full = (errno.ENOSPC, errno.EDQUOT)
+    if isinstance(error, OSError) and error.errno in full and _called_from_librosa():
+        folder = numba.config.CACHE_DIR or librosa.__path__[0]  # type: ignore[attr-defined]
+        error.strerror = f"numba's cache in {folder} is full: set NUMBA_CACHE_DIR to another folder"
 
 
 def _called_from_librosa() -> bool:

@@ -15,6 +15,7 @@ IN_CHECKOUT = not (PACKAGE / "_notebooks").is_dir()
 DATA = PACKAGE.parent / "data" if IN_CHECKOUT else PACKAGE / "_data"
 NOTEBOOKS = PACKAGE.parent / "notebooks" if IN_CHECKOUT else PACKAGE / "_notebooks"
 DOCS = PACKAGE.parent / "docs" if IN_CHECKOUT else PACKAGE / "_docs"
+CITATION = (PACKAGE.parent if IN_CHECKOUT else PACKAGE) / "CITATION.bib"
 PUBLISHED = PACKAGE.parent / "figures" / "paper" if IN_CHECKOUT else DATA / "published"
 
 

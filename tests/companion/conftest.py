@@ -14,7 +14,7 @@ from unittest import mock
 import nbformat
 import pytest
 
-from tfpaper._paths import NOTEBOOKS, PACKAGE
+from tfpaper._paths import PACKAGE
 from tfpaper.companion import _catalog
 from tfpaper.companion.cli import _runner, main
 
@@ -71,13 +71,13 @@ def write_notebook(path, *sources):
 _one_at_a_time = threading.Lock()
 
 
-def execute_here(notebook, parameters, executed, on_cell=None):
+def execute_here(notebook, parameters, executed, on_cell=None, kernel=None):
     """Stands in for `_runner.execute`, with no kernel."""
     notebook = _runner._with_parameters(notebook, parameters)
     nbformat.write(notebook, executed)
     namespace = {"In": []}
     with _one_at_a_time, mock.patch.dict(os.environ, TFPAPER_OUT=str(executed.parent)):
-        for cell in notebook.cells:
+        for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
             namespace["In"].append(cell.source)
             try:
                 exec(cell.source, namespace)
@@ -96,8 +96,6 @@ class Toy:
         shutil.copytree(PACKAGE, root / "tfpaper", ignore=shutil.ignore_patterns("*.nb?"))
         shutil.copytree(PACKAGE.parent / "scripts", root / "scripts")
         (root / "notebooks" / "expected").mkdir(parents=True)
-        for path in NOTEBOOKS.glob("*.py"):
-            shutil.copy(path, root / "notebooks")
         write_notebook(self.notebook, SETUP, BODY)
         write_notebook(root / "notebooks" / "convex.ipynb", "1 / 0", SETUP)
         self.cwd.mkdir()

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -418,3 +419,53 @@ def test_under_nohup_the_work_outlives_the_terminal(song, monkeypatch, handlers)
     monkeypatch.setattr(_methods, "_tell", lambda *_: signal.raise_signal(signal.SIGHUP))
     assert main(["apply", "hpss", "song.wav"]) == 0
     assert len(files()) == 3
+
+
+def test_inputs_inside_the_output_folder_are_skipped_with_a_note(song, capsys):
+    Path("lec/may").mkdir(parents=True)
+    shutil.copy("song.wav", "lec/may/b.wav")
+    assert main(["apply", "hpss", "lec", "--out", "lec/may"]) == 1
+    assert "every input in lec lies inside --out" in capsys.readouterr().err
+    shutil.copy("song.wav", "lec/a.wav")
+    assert main(["apply", "hpss", "lec", "--out", "lec/may"]) == 0
+    assert re.search(r"inside --out: 1, such as .*b\.wav", capsys.readouterr().err)
+
+
+# Stops in the middle of the work, once it has said so.
+PAUSED = """
+import sys, time
+from tfpaper.companion.cli import main
+from tfpaper.companion.cli._apply import _methods
+def pause(*_):
+    print("paused", flush=True)
+    time.sleep(100)
+_methods._Hpss.signals = pause
+sys.exit(main(["apply", "hpss", "song.wav"]))
+"""
+
+
+@pytest.mark.slow
+def test_the_scratch_folder_of_a_killed_command_is_removed_but_not_one_in_use(song):
+    with subprocess.Popen([sys.executable, "-c", PAUSED], stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        try:
+            assert main(["apply", "hpss", "song.wav"]) == 0
+        finally:
+            process.kill()
+    assert list(Path().glob(".tfpaper-*"))
+    assert main(["apply", "hpss", "song.wav"]) == 0
+    assert not list(Path().glob(".tfpaper-*"))
+
+
+@pytest.mark.slow
+def test_a_closed_terminal_gives_status_130(song, handlers):
+    ours, theirs = os.openpty()
+    with subprocess.Popen([sys.executable, "-c", PAUSED], stdout=theirs, stderr=theirs) as process:
+        os.close(theirs)
+        shown = b""
+        while b"paused" not in shown:
+            shown += os.read(ours, 1000)
+        os.close(ours)
+        process.send_signal(signal.SIGHUP)
+    assert process.returncode == 130
+    assert [path.name for path in Path().iterdir()] == ["song.wav"]

@@ -98,7 +98,31 @@ def test_a_part_keeps_its_heading_and_leaves_out_the_appendix():
     figure = [prose("## Fig. 1"), prose("How to read it"), code("draw()", "fig1", "hide-input")]
     appendix = [prose("## Appendix: beyond the paper"), prose("More"), code("judge()")]
     last = code("run.finish()", "shared")
-    assert _sections.select([*figure, *appendix, last], ["fig1"]) == [*figure, last]
+    chosen = _sections.select([*figure, *appendix, last], ["fig1"], stock=["judge()"])
+    assert chosen == ([*figure, last], [])
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_a_cell_that_a_user_adds_is_run_or_named(toy, stamped):
+    prose = nbformat.v4.new_markdown_cell
+    code = nbformat.v4.new_code_cell
+    papers = toy.notebook.with_name("papers")
+    papers.mkdir()
+    (papers / "hpss.toml").write_text('[only]\nfig1 = ""\nfig2 = ""\n')
+    table = 'run.table("fig1", pd.DataFrame({"mu": [mu]}))'
+    cells = [(f"{SETUP}\nmu = 1", "shared"), "1 / 0", ("2 / 0", "fig2"), (table, "fig1")]
+    write_notebook(toy.notebook, *cells, ("run.finish()", "shared"))
+    notebook = nbformat.read(toy.notebook, as_version=4)
+    for cell in notebook.cells if stamped else []:
+        cell.metadata.update(_sections.stamp(cell))
+
+    notebook.cells[2:2] = [prose("## Try it"), code("mu = 7"), prose("## Fig. 1"), code("mu /= 2")]
+    path = toy.notebook if stamped else toy.cwd / "mine.ipynb"
+    nbformat.write(notebook, path)
+    status, output = toy.tfpaper("run", "hpss" if stamped else path, "--only", "fig1")
+    assert status == 0, output
+    assert next(toy.cwd.rglob("fig1.csv")).read_text() == "mu\n0.5\n"
+    assert re.search(r"skips these new or edited cells.*\n  mu = 7\n(?! )", output)
 
 
 def test_a_part_is_compared_with_the_whole(tmp_path):

@@ -3,11 +3,13 @@ import itertools
 import os
 import sys
 from types import ModuleType
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import tfpaper
 from tfpaper import _threads, companion
@@ -161,6 +163,37 @@ def test_a_cluster_with_no_worker_says_what_it_is_waiting_for(tmp_path, monkeypa
     assert said == [f"Waiting for a Dask worker: start one with `dask worker {address}`"]
 
 
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_a_run_limits_blas_only_in_its_sweeps_and_leaves_the_environment(tmp_path, monkeypatch):
+    monkeypatch.setattr(_threads, "_default", None)
+    start = companion.start
+    environment = dict(os.environ)
+    with threadpool_limits(2):
+        run = start("hpss", {"out": str(tmp_path), "jobs": 3})
+        assert dict(os.environ) == environment
+        assert _threads.count() == 3
+        assert run.sweep(blas_threads, [{}, {}], label="inside") == [{1}, {1}]
+        assert all(1 in seen for seen in _threads.thread_map(lambda _: blas_threads(), range(2)))
+        assert blas_threads() == {2}
+
+
+def test_a_containers_quota_limits_the_threads(monkeypatch):
+    quota = "/sys/fs/cgroup/cpu.max"
+    _threads.count()  # imports what it needs, before `open` is replaced
+    monkeypatch.delenv("TFPAPER_THREADS", raising=False)
+    monkeypatch.setattr(_threads, "_default", None)
+    with monkeypatch.context() as host:
+        host.setattr(os, "cpu_count", lambda: 64)
+        host.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
+        host.setattr(os.path, "exists", lambda path: path == quota)
+        host.setattr("builtins.open", mock.mock_open(read_data="200000 100000"))
+        count = _threads.count()
+    assert count == 2
+
+
 def test_parallel_items_get_one_core_each():
     with tfpaper.use_threads(2):
         assert sweep(lambda x: _threads.count(), [{"x": 0}, {"x": 1}], label="cores") == [1, 1]
@@ -194,6 +227,8 @@ def test_a_cluster_gives_the_serial_numbers_when_a_worker_is_killed(tmp_path, mo
     "source",
     [
         "@functools.cache\ndef helper(): return VALUE\ndef trial(): return helper()",
+        "def one(x): return VALUE\nmany = np.vectorize(one)\ndef trial(): return many(0)",
+        "@functools.wraps(np.sum)\ndef total(): return VALUE\ndef trial(): return total()",
         "def trial(): return mine.value",
         "def trial():\n    import mine\n    return mine.value",
         "def trial(): return helper()",
@@ -205,7 +240,7 @@ def test_an_edit_behind_a_helper_gives_the_new_number(source, monkeypatch):
         mine = ModuleType("mine")
         exec(f"value = {value}\ndef helper(): return value", vars(mine))
         monkeypatch.setitem(sys.modules, "mine", mine)
-        names = {"functools": functools, "mine": mine, "helper": mine.helper}
+        names = {"functools": functools, "np": np, "mine": mine, "helper": mine.helper}
         assert sweep(in_notebook(source, VALUE=value, **names), [{}], label="edit") == [value]
 
 

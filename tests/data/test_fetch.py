@@ -21,17 +21,24 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
         fault = next(self.server.faults, None) if self.path == f"/{NAMES[1]}" else None
-        if fault == "dropped":
+        if fault == "silent":
+            self.rfile.read(1)  # until the client gives up
+        if fault in ("dropped", "silent"):
             return
         self.send_response({"absent": 404, "busy": 503}.get(fault, 200))
         if fault != "cut with no length":
             self.send_header("Content-Length", str(len(CONTENT)))
         self.end_headers()
         self.wfile.write(CONTENT[:5000])
+        if fault == "stalled":
+            self.rfile.read(1)
         if self.server.barrier:
             self.server.barrier.wait(60)
         if fault in (None, "altered"):
             self.wfile.write(CONTENT[5000:][:: -1 if fault == "altered" else 1])
+
+    def do_CONNECT(self):
+        self.send_error(407)
 
     def log_message(self, *args):
         pass
@@ -113,6 +120,26 @@ def test_a_bad_download_is_not_kept(server, folder, fault, cause, n_tries):
         datasets.fetch(progress=False)
     assert files(folder) == {NAMES[0]: CONTENT}
     assert server.asked.count(f"/{NAMES[1]}") == n_tries
+
+
+@pytest.mark.parametrize("fault", ["silent", "stalled"])
+def test_a_stalled_download_is_tried_again_and_then_named(server, folder, fault, monkeypatch):
+    datasets.piano("recordings")
+    monkeypatch.setattr(_registry, "_STALL_SECONDS", 0.1)
+    server.faults = itertools.repeat(fault)
+    with pytest.raises(OSError, match="the download stalled"):
+        datasets.fetch(progress=False)
+    assert len(server.pauses) == 3
+
+
+def test_a_proxy_that_wants_a_password_is_named(server, folder, monkeypatch):
+    table = _registry.TABLES["recordings"]
+    table.write_text(table.read_text().replace("http://", "https://"))
+    monkeypatch.setenv("https_proxy", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("no_proxy", "")
+    monkeypatch.setenv("NO_PROXY", "")
+    with pytest.raises(OSError, match="the proxy answered 407 Proxy Authentication Required"):
+        datasets.fetch(progress=False)
 
 
 def test_without_a_network_the_error_names_the_bundled_data(server, folder):

@@ -26,6 +26,8 @@ PROFILES = {"quick": "bundled", "paper": "recordings"}
 COMMON = {"profile": "quick", "data": "", "audio": "", "out": "", "jobs": 0, "scheduler": ""}
 # Stands for a default, such as `2**3`, that only running the notebook can tell.
 COMPUTED = Ellipsis
+# The call that names a notebook's paper, unless it is commented out.
+_START = re.compile(r"""^[^#\n]*\bstart\(\s*["'](\w+)["']\s*,""", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,12 @@ def paper(name: str) -> dict[str, Any]:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except ValueError as error:
         raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
+
+
+def paper_started(code: str) -> str:
+    """The paper that a notebook's code passes to `start`; empty if it makes no such call."""
+    call = _START.search(code)
+    return call[1] if call else ""
 
 
 def code_cells(name: str, tag: str = "") -> list[str]:
@@ -131,6 +139,17 @@ def declare(
         filled[profile] = {key: rule[profile] for key, rule in rules.items() if profile in rule}
         filled[profile].update((profiles or {}).get(profile) or {})
     return Declaration(defaults, comments, filled, rules, expressions)
+
+
+def overridden(declared: Declaration, injected: str) -> dict[str, str]:
+    """The parameters to which papermill's `injected` cell gives another value, each described."""
+    found = {}
+    for key, node in assignments(injected).items():
+        if key in declared.defaults:
+            typed = declared.expressions.get(key, repr(declared.defaults[key]))
+            if ast.unparse(node) != typed:
+                found[key] = f"{key} = {ast.unparse(node)}, not {typed}"
+    return found
 
 
 def stored_parameters(name: str) -> str:

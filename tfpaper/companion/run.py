@@ -87,13 +87,12 @@ def start(
     0.001
     """
     # Only the text of a cell tells which names are parameters: papermill accepts a misspelt one,
-    # and a reader may have added one. nbval keeps no history, but it runs the stored notebook.
+    # and a reader may have added one. With no history, the stored notebook stands in for it.
     history = list(namespace.get("In", []))[:-1]
     typed_cells = [source for source in history if _cells.is_parameters_cell(source)]
-    keys = []
-    if history and _cells.is_injected(history[-1]):
-        typed_cells = [source for source in typed_cells if source != history[-1]]
-        keys = [key for key in _catalog.assignments(history[-1]) if "PAPERMILL_" not in key]
+    injected = history[-1] if history and _cells.is_injected(history[-1]) else ""
+    typed_cells = [source for source in typed_cells if source != injected]
+    keys = [key for key in _catalog.assignments(injected) if "PAPERMILL_" not in key]
     source = typed_cells[-1] if typed_cells else _catalog.stored_parameters(name)
     declared = _catalog.declare(name, source, {"quick": quick, "paper": paper})
 
@@ -103,6 +102,11 @@ def start(
         if isinstance(given.get(key), int | float | str | list) and repr(given[key]) != repr(value):
             print(f"Your variable `{key}` is not the parameter. Set that in the parameters cell.")
         given[key] = value
+    if injected:
+        _note_overridden(name, declared, injected)
+        if "out" in declared.expressions and "out" not in keys:
+            # f"grid/mu{mu}" was evaluated before papermill set mu: each run would get one folder.
+            given["out"] = eval(declared.expressions["out"], dict(namespace))
     run = Run(name, resolve(declared, given))
     _cells.cells().begin(name, given, run.parameters)
 
@@ -110,6 +114,14 @@ def start(
     is_notebook = "In" in namespace or edition is not None
     run._other_edition = is_notebook and edition != _catalog.paper(name).get("edition")
     return run
+
+
+def _note_overridden(name: str, declared: _catalog.Declaration, injected: str) -> None:
+    """Tell a user if papermill's cell overrides a value that they have typed."""
+    usual = _catalog.declare(name).defaults
+    for key, text in _catalog.overridden(declared, injected).items():
+        if key in declared.expressions or declared.defaults[key] != usual.get(key):
+            print(f'The cell "# Parameters" from papermill sets {text}. Delete it to use yours.')
 
 
 class Run:
@@ -152,6 +164,8 @@ class Run:
         out = os.environ.get("TFPAPER_OUT") or values["out"]
         self._target = _store.destination(name, values | {"out": out}).absolute()
         _store.prepare(self._target)
+        if self._collected:
+            _store.request_out(self._target.parent, values["out"])
         self._scheduler = values["scheduler"]
         if self._scheduler:
             _sweep.connect(self._scheduler).close()  # a wrong address should fail now

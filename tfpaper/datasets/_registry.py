@@ -2,8 +2,10 @@
 
 import csv
 import os
+import re
 import sys
 import time
+from http import HTTPStatus
 from pathlib import Path
 
 from tfpaper import _checks, _paths
@@ -35,7 +37,7 @@ def fetch(progress: bool = True) -> Path:
     before going offline. The recordings go into the folder that the environment variable
     ``TFPAPER_DATA`` names, or else into your cache folder. Each is checked by its SHA-256 hash,
     and nothing is written if all match. A download is tried up to four times if the server is busy
-    or the file arrives damaged. Several processes may fetch at once.
+    or stalls, or the file arrives damaged. Several processes may fetch at once.
 
     Parameters
     ----------
@@ -112,7 +114,7 @@ def _download(entry: Entry) -> None:
         state = "damaged" if path.exists() else "missing"
         raise OSError(
             f"the recording {entry['name']} could not be downloaded: {_cause(error)}. "
-            'Try again, or use the synthetic stand-ins: choose the data "bundled", which is '
+            'Try again, or use the synthetic clips: choose the data "bundled", which is '
             "`--data bundled` on the command line. If you have the recordings, set TFPAPER_DATA "
             f"to their folder. This one is {state} in {_folder()}, and comes from {entry['url']}"
         ) from None
@@ -151,7 +153,14 @@ def _may_pass(error: Exception) -> bool:
     if isinstance(error, exceptions.HTTPError) and error.response is not None:
         return error.response.status_code in _BUSY
     # Where the server states no length, only the hash shows a cut.
-    return _was_cut(error) or isinstance(error, _WrongHash)
+    return _was_cut(error) or _stalled(error) or isinstance(error, _WrongHash)
+
+
+def _stalled(error: Exception) -> bool:
+    """Whether the connection was made, and the answer or the rest of it never came."""
+    from urllib3.exceptions import ReadTimeoutError
+
+    return any(isinstance(cause, ReadTimeoutError) for cause in error.args)
 
 
 def _was_cut(error: Exception) -> bool:
@@ -166,7 +175,16 @@ def _cause(error: Exception) -> str:
     from requests import exceptions
 
     if isinstance(error, exceptions.HTTPError) and error.response is not None:
-        return f"the server answered {error.response.status_code} {error.response.reason}"
+        status = error.response.status_code
+        who = "proxy" if status == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED else "server"
+        return f"the {who} answered {status} {error.response.reason}"
+    if isinstance(error, exceptions.ProxyError):
+        # For an https address, the proxy's answer survives only in the text of the error.
+        answer = re.search(r"Tunnel connection failed: (\d+[\w ]*)", str(error))
+        cause = f"answered {answer[1]}" if answer else "cannot be reached"
+        return f"the proxy {cause} (check HTTPS_PROXY)"
+    if _stalled(error):
+        return f"the download stalled for {_STALL_SECONDS} s, and was not kept"
     if _was_cut(error):
         return "the download was cut off, and was not kept"
     if isinstance(error, exceptions.SSLError):

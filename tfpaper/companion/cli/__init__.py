@@ -1,6 +1,7 @@
 """The ``tfpaper`` command. Each subcommand imports only what it needs, so that help is instant."""
 
 import argparse
+import io
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -28,11 +29,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return arguments.function(arguments)
     except (ValueError, OSError) as error:
-        print(f"tfpaper: {error}", file=sys.stderr)
-        return 2
+        return 2 if _say(f"tfpaper: {error}") else 130
     except KeyboardInterrupt:
-        print("\ntfpaper: interrupted", file=sys.stderr)
+        _say("\ntfpaper: interrupted")
         return 130
+
+
+def _say(message: str) -> bool:
+    """Print a last message. Returns False if the terminal has been closed."""
+    try:
+        print(message, file=sys.stderr, flush=True)
+    except OSError:
+        # Python would flush both streams again as it exits, and then change the exit status.
+        sys.stdout = sys.stderr = io.StringIO()
+        return False
+    return True
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -58,6 +69,9 @@ def _parser() -> argparse.ArgumentParser:
     listing.add_argument("names", nargs="*", metavar="NAME", help=_NAMES)
     command("fetch", _fetch, "download the real recordings into TFPAPER_DATA")
     command("lab", _open_lab, "open JupyterLab on the notebooks; other options go to JupyterLab")
+    summary = "run a notebook, and store the outputs and numbers that `pytest --nbval` will expect"
+    baseline = command("baseline", _write_baselines, summary)
+    baseline.add_argument("notebooks", nargs="+", metavar="NOTEBOOK", help="your own .ipynb file")
     compare = command("compare", _compare, "tell whether two runs gave the same numbers")
     compare.add_argument("a", type=Path, metavar="A", help="the reference, such as figures/paper")
     compare.add_argument("b", type=Path, metavar="B", help="the run to judge")
@@ -96,6 +110,12 @@ def _run_notebooks(arguments: argparse.Namespace) -> int:
     from tfpaper.companion.cli._run import main as run
 
     return run(arguments)
+
+
+def _write_baselines(arguments: argparse.Namespace) -> int:
+    from tfpaper.companion.cli._baseline import main as refresh
+
+    return refresh(arguments.notebooks)
 
 
 def _list(arguments: argparse.Namespace) -> int:

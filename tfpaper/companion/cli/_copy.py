@@ -9,14 +9,14 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from tfpaper._paths import DOCS, NOTEBOOKS, PACKAGE, PUBLISHED
+from tfpaper._paths import CITATION, DOCS, NOTEBOOKS, PACKAGE, PUBLISHED
 from tfpaper.companion._catalog import PAPERS
 from tfpaper.companion.results import _markdown, _store
 
 _GALLERY = "figures/paper"
 # Each folder that is copied, and the kinds of file that are taken from it.
 _FOLDERS = {
-    "notebooks": (NOTEBOOKS, ("*.ipynb", "papers/*.toml")),
+    "notebooks": (NOTEBOOKS, ("*.ipynb", "papers/*.toml", "pictures/*.png")),
     "docs": (DOCS, ("**/*.*",)),
     "tfpaper": (PACKAGE, ("**/*.py",)),
     _GALLERY: (PUBLISHED, ("*/*.png", "*/*.csv", "*/results.json")),
@@ -29,22 +29,23 @@ _LINK = re.compile(
 
 
 def working_copy(folder: Path) -> Path:
-    """Copy the notebooks into ``folder/notebooks``, leaving any that a user already has there.
+    """Copy the notebooks into ``folder/notebooks``, leaving any file that is already there.
 
     What they link to goes into ``notebooks/reference``, which is ours to refresh.
     """
     copy = folder / "notebooks"
-    files = {}
+    files = {CITATION.name: CITATION}
     for name, (source, patterns) in _FOLDERS.items():
         for path in (path for pattern in patterns for path in source.glob(pattern)):
             files[f"{name}/{path.relative_to(source).as_posix()}"] = path
+    files = {file: path for file, path in files.items() if not file.startswith("docs/site/")}
     pages = ["README", *(name for name in PAPERS if f"{_GALLERY}/{name}/results.json" in files)]
     present = {*files, *(f"{_GALLERY}/{page}.md" for page in pages)}
     present |= {posixpath.dirname(file) for file in present}
 
     for file, source in files.items():
         path = copy / _place(file)
-        if path.suffix == ".ipynb" and path.exists():
+        if path.exists() and not path.is_relative_to(copy / "reference"):
             continue
         content = source.read_bytes()
         if path.suffix == ".ipynb":
@@ -59,7 +60,7 @@ def working_copy(folder: Path) -> Path:
 
 def _place(file: str) -> str:
     """Where a file or folder is in the copy."""
-    if file == "notebooks" or file.endswith(".ipynb"):
+    if file == "notebooks" or file.endswith(".ipynb") or file.startswith("notebooks/pictures"):
         return posixpath.relpath(file, "notebooks")
     return f"reference/{file}"
 
@@ -87,9 +88,9 @@ def _relinked(markdown: str, file: str, present: Collection[str]) -> str:
 
 
 def _write_gallery(folder: Path, names: list[str]) -> None:
-    """A page for each published run, with as many of its pictures as a wheel carries."""
+    """A page for each full-size run, with as many of its pictures as a wheel carries."""
     folder.mkdir(parents=True, exist_ok=True)
-    lines = ["# The published run", ""]
+    lines = ["# The full-size runs", ""]
     for name in names:
         run = _store.Saved(folder / name, _store.read_results(folder / name))
         (folder / f"{name}.md").write_text(_markdown.page(run), encoding="utf-8")

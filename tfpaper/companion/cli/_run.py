@@ -14,8 +14,8 @@ from typing import Any
 from tfpaper import _checks, _threads
 from tfpaper.companion import _catalog
 from tfpaper.companion._parameters import require, resolve
-from tfpaper.companion.cli import _runner, _sections, _source
-from tfpaper.companion.results import _claims, _html, _store
+from tfpaper.companion.cli import _report, _runner, _sections, _source
+from tfpaper.companion.results import _store
 
 # Options of the command that are notebook parameters too.
 _FLAGS = ("profile", "data", "out", "jobs", "scheduler")
@@ -31,7 +31,7 @@ class _Plan:
     jobs: dict[str, _runner.Job]
     workers: int  # how many at a time
     quick: bool  # whether all have the quick profile
-    notes: list[str]  # on edited copies that are not among them
+    notes: list[str]  # on what the user wrote that will not be run
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -56,14 +56,27 @@ def main(arguments: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as cleanly as on Ctrl-C
     pool = ThreadPoolExecutor(plan.workers)
     futures = {label: pool.submit(run, label) for label in plan.jobs}
+    unreported = {future: label for label, future in futures.items()}
+    report = _report.Report()
+
+    def announce(future: Future) -> None:
+        counter.end_line()
+        report.add(unreported[future], future, more_to_come=len(unreported) > 1)
+        del unreported[future]
+
     interrupted = False
     try:
-        _runner.wait_or_kill(pool, list(futures.values()))
+        _runner.wait_or_kill(pool, list(futures.values()), announce)
     except KeyboardInterrupt:
         interrupted = True
-    counter.close()
+        counter.end_line()
+        for future, label in unreported.items():
+            # We killed the kernels, so their errors say nothing.
+            if not future.cancelled() and not future.exception():
+                report.add(label, future, more_to_come=False)
+    report.close()
 
-    finished = _report(futures, interrupted=interrupted)
+    finished = report.finished
     if interrupted:
         unfinished = [name for name in futures if name not in finished]
         print(
@@ -85,17 +98,22 @@ def _plan(arguments: argparse.Namespace) -> _Plan:
 
     jobs = {}
     settings = []
+    notes = _source.notes_on_copies([sources[label] for label in chosen])
     targets: dict[Path, str] = {}
     for label, notebook in declared.items():
         source = sources[label]
         known = {key: value for key, value in given.items() if key in notebook.defaults}
         if others := [key for key in given if key not in known]:
             print(f"{label} has no parameter {', '.join(others)}: left as it is", file=sys.stderr)
-        values = resolve(notebook, known)
-        typed = {key: values[key] for key in known}
+        applied = source.earlier_values() | known
+        values = resolve(notebook, applied)
+        typed = {key: values[key] for key in applied}
         jobs[label] = _runner.Job(source.name, typed, values["out"], chosen[label], source)
         settings.append(values)
+        notes += _note_on_injected(label, source, known) + _notes_on_skipped(label, jobs[label])
 
+        if "out" in notebook.expressions and "out" not in typed:
+            continue  # only running it can tell its folder
         target = _store.destination(source.name, values, chosen[label], own=source.own)
         other = targets.setdefault(target, label)
         require(other == label, f"{other} and {label} would both write {target}: rename one")
@@ -109,7 +127,29 @@ def _plan(arguments: argparse.Namespace) -> _Plan:
     if workers > 1:
         for label, job in jobs.items():
             jobs[label] = replace(job, parameters=job.parameters | {"jobs": cores // workers})
-    return _Plan(jobs, workers, quick, _source.notes_on_copies([sources[label] for label in jobs]))
+    return _Plan(jobs, workers, quick, notes)
+
+
+def _note_on_injected(label: str, source: _source.Source, given: dict[str, Any]) -> list[str]:
+    overridden = _catalog.overridden(source.declaration(), source.injected())
+    values = [text for key, text in overridden.items() if key not in given]
+    if not values:
+        return []
+    return [
+        f"{label}: a cell from an earlier run overrides the parameters cell: {'; '.join(values)}. "
+        'To use the parameters cell, delete the cell that begins "# Parameters".'
+    ]
+
+
+def _notes_on_skipped(label: str, job: _runner.Job) -> list[str]:
+    cells = _runner.skipped(job)
+    if not cells:
+        return []
+    notes = [
+        f"{label}: --only skips these new or edited cells, whose sections do not run. "
+        "To run such a cell, tag it `shared`."
+    ]
+    return notes + [f"  {cell.source.strip().splitlines()[0][:80]}" for cell in cells]
 
 
 def _words(names: list[str], only: list[str]) -> tuple[list[str], list[str]]:
@@ -159,54 +199,3 @@ def _given(
         require(key not in given, f"{key} is given twice")
         given[_checks.choice("parameter", key, known)] = value
     return given
-
-
-def _report(futures: dict[str, Future], *, interrupted: bool) -> list[str]:
-    """Print each notebook's outcome and bring the pages up to date. Returns those that finished."""
-    finished = {}
-    for label, future in futures.items():
-        if interrupted and (future.cancelled() or future.exception()):
-            continue  # we killed its kernel, so its error says nothing
-        try:
-            outcome = future.result()
-        except (_runner.NotebookFailed, OSError) as error:
-            print(f"{label}: FAILED\n  " + str(error).replace("\n", "\n  "))
-            continue
-        finished[label] = _store.Saved(outcome.folder, _store.read_results(outcome.folder))
-        since = f", since {outcome.obstacle}" if outcome.obstacle else ""
-        print(f"{label}: {outcome.seconds:.0f} s, in {outcome.folder}{since}")
-        if outcome.kept:
-            print(
-                f"  The notebook that was there may hold changes of yours: kept as {outcome.kept}"
-            )
-        for line in _summary(finished[label]):
-            print(f"  {line}")
-
-    whole = [run for run in finished.values() if not run.results.get("only")]
-    if any(_store.is_preview(run.results) for run in finished.values()):
-        print("This is a preview. It is too small to judge a claim, and passes no verdict.")
-    for root in dict.fromkeys(run.folder.parent for run in whole):
-        print(f"To look and listen, open {_html.write(root, [run.folder for run in whole])}")
-    return list(finished)
-
-
-def _summary(run: _store.Saved) -> list[str]:
-    """A few lines on what a notebook found. A preview's measurements are left to its page."""
-    results = run.results
-    lines = []
-    for clip in results["inputs"]:
-        if clip["changes"] and not clip["credit"]:  # a file of the user's own
-            lines.append(f"{clip['name']}: {', '.join(clip['changes'])}")
-    if only := tuple(results.get("only", ())):
-        for item in results["figures"] + results["tables"]:
-            if item["paper"] or item["name"].startswith(only):
-                lines.append(f"{item['paper'] or item['name']}: {run.folder / item['files'][0]}")
-
-    preview = _store.is_preview(results)
-    for title, claims in _claims.kinds(results["claims"]).items():
-        others = [claim for claim in claims if claim["verdict"] != _claims.HOLDS]
-        # An identity holds at any size, so a check that fails is news even in a preview.
-        if not preview or (others and claims[0]["check"]):
-            lines.append(f"{title}: {_claims.tally(claims)}")
-            lines += [f"  {claim['verdict']}: {claim['claim']}" for claim in others]
-    return lines

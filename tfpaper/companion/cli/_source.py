@@ -1,8 +1,10 @@
 """A notebook to run: one of ours by its paper's name, or a user's own by its path."""
 
-import re
+import ast
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import nbformat
 
@@ -12,9 +14,6 @@ from tfpaper.audio._read import expand
 from tfpaper.companion import _catalog
 from tfpaper.companion._parameters import require
 
-# The call that names a notebook's paper, unless it is commented out.
-_START = re.compile(r"""^[^#\n]*\bstart\(\s*["'](\w+)["']\s*,""", re.MULTILINE)
-
 
 @dataclass(frozen=True)
 class Source:
@@ -22,13 +21,26 @@ class Source:
 
     name: str  # of its paper
     notebook: nbformat.NotebookNode
+    path: Path
     own: str = ""  # the stem of its file, if it was given by path
 
     def declaration(self) -> _catalog.Declaration:
-        """Its parameters, with any profiles that it passes to `start`."""
+        """Its parameters cell, with any profiles that it passes to `start`."""
         profiles = _catalog.profiles_passed(_code(self.notebook))
         parameters = "\n".join(_code(self.notebook, "parameters"))
         return _catalog.declare(self.name, parameters, profiles)
+
+    def injected(self) -> str:
+        """The cell of values that papermill added in an earlier run; empty if there is none."""
+        return "\n".join(_code(self.notebook, "injected-parameters"))
+
+    def earlier_values(self) -> dict[str, Any]:
+        """The values in that cell, which apply as if they were given again with ``-p``."""
+        values = {}
+        for key, node in _catalog.assignments(self.injected()).items():
+            with suppress(ValueError, TypeError):  # only running it can tell the value
+                values[key] = ast.literal_eval(node)
+        return {key: value for key, value in values.items() if "PAPERMILL_" not in key}
 
     def parts(self) -> list[str]:
         """What ``--only`` can make of it: the data file's keys that some cell is tagged with."""
@@ -48,22 +60,22 @@ def find(word: str) -> Source:
     path = expand(word)
     require(path.is_file(), f"there is no file {path.absolute()}")
     notebook = _read(path)
-    start = _START.search("\n".join(_code(notebook)))
-    if start is None:
+    name = _catalog.paper_started("\n".join(_code(notebook)))
+    if not name:
         raise ValueError(
             f'{path} never calls companion.start("NAME", globals()), so it saves no results: '
             "begin with a copy of a paper's notebook, or run it with papermill"
         )
     # papermill would put the values at the top, where the notebook's own would replace them.
     require(_code(notebook, "parameters"), f"{path} needs a cell that is tagged `parameters`")
-    return Source(start[1], notebook, own=path.stem)
+    return Source(name, notebook, path, own=path.stem)
 
 
 def stock(name: str) -> Source:
     """One of the notebooks that come with the package."""
     path = _catalog.notebook_path(name)
     require(path.is_file(), f"there is no {path}: if you renamed it, give its path")
-    return Source(name, _read(path))
+    return Source(name, _read(path), path)
 
 
 def notes_on_copies(sources: list[Source]) -> list[str]:

@@ -20,11 +20,45 @@ class _Findings:
 def compare(a: Path, b: Path) -> tuple[bool, str]:
     """Judge the runs under `b` by the tolerances of those under `a`: the outcome and a report.
 
-    Each path is a ``results.json``, its folder, or a folder of such folders, all of which are
-    compared. Naming one notebook's run on either side compares that notebook alone.
+    Each path is a ``results.json``, its folder, or a folder that was given to ``--out``, whose runs
+    are all compared. Naming one notebook's run on either side compares that notebook alone.
     """
     a = a.parent if a.name == RESULTS else a
     b = b.parent if b.name == RESULTS else b
+    first = _groups(a)
+    second = _groups(b)
+    same = True
+    lines = []
+    if len(first) == len(second) == 1:  # so a user's notebook can be compared with ours
+        same, lines = _compare_folders(*first.values(), *second.values())
+    else:
+        for name in first | second:
+            if name in first and name in second:
+                agree, report = _compare_folders(first[name], second[name])
+                same = same and agree
+                lines += [f"{name}/{line}" if name and line[0] != " " else line for line in report]
+            elif name in first:
+                same = False
+                lines.append(f"{first[name]}: DIFFERENT, only in {a}")
+            else:
+                lines.append(f"{second[name]}: not compared, only in {b}")
+    lines.append(
+        f"Each value may move by atol + rtol × its size, as A's {RESULTS} gives them. Sounds are "
+        "compared by level, and timings not at all."
+    )
+    return same, "\n".join(lines)
+
+
+def _groups(root: Path) -> dict[str, Path]:
+    """The folders of runs: `root` itself, and the one inside it for each of a user's notebooks."""
+    own = {path.parent.parent for path in root.glob(f"from-*/[!.]*/{RESULTS}")}
+    groups = {folder.name: folder for folder in sorted(own)}
+    if not own or any(root.glob(f"[!.]*/{RESULTS}")):
+        return {"": root} | groups
+    return groups
+
+
+def _compare_folders(a: Path, b: Path) -> tuple[bool, list[str]]:
     first = every_run(a)
     second = every_run(b)
     selection = _is_selection(a, first) or _is_selection(b, second)
@@ -55,11 +89,7 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
                 lines.append(f"{run.folder.name}: DIFFERENT, only in {root}")
             elif run.name in names or run.results.get("only"):
                 lines.append(f"{run.folder.name}: not compared, only in {root}")
-    lines.append(
-        f"Each value may move by atol + rtol × its size, as A's {RESULTS} gives them. Sounds are "
-        "compared by level, and timings not at all."
-    )
-    return same, "\n".join(lines)
+    return same, lines
 
 
 def _is_selection(path: Path, runs: list[Saved]) -> bool:
@@ -147,7 +177,7 @@ def _compare_claims(old: Results, new: Results, findings: _Findings) -> None:
         if a["verdict"] != b["verdict"]:
             change = f"verdict on {wording}: {a['verdict']} in A, {b['verdict']} in B"
             if _forgiven(a, b):
-                findings.notes.append(f"{change}; it lies within rounding of its line")
+                findings.notes.append(f"{change}; it lies within rounding of its threshold")
             else:
                 findings.failures.append(change)
         # Where single scores may move a long way, it is their mean that must stay.
@@ -163,7 +193,7 @@ def _forgiven(a: _claims.Claim, b: _claims.Claim) -> bool:
 
 
 def _all_parts(claim: _claims.Claim) -> list[dict[str, Any]]:
-    """The parts of the main reading, and then those of the others."""
+    """The parts of the main interpretation, and then those of the others."""
     others = [part for reading in claim.get("readings", [])[1:] for part in reading["parts"]]
     return claim["parts"] + others
 

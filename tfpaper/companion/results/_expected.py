@@ -1,7 +1,7 @@
 """A run's numbers in one small file, to which a later run can be held.
 
-``notebooks/expected/NAME.json`` holds those of the stored notebook, for nbval. A copy beside the
-published run, ``preview.json``, records what they were when that run was made.
+``expected/NAME.json`` beside a notebook is its baseline, for nbval. A copy beside the
+full-size run, ``preview.json``, records what they were when that run was made.
 """
 
 import json
@@ -35,7 +35,13 @@ def write(numbers: Snapshot, path: Path) -> None:
 
 def read(path: Path) -> Snapshot:
     """What `write` wrote."""
-    return json.loads(path.read_bytes())
+    try:
+        numbers = json.loads(path.read_bytes())
+        if not all(isinstance(digest, dict) for digest in numbers.values()):
+            raise ValueError("it has other entries")
+    except (ValueError, AttributeError) as error:
+        raise ValueError(f"{path} is damaged or is not a baseline: {error}") from None
+    return numbers
 
 
 def moved(before: Snapshot, after: Snapshot, results: _store.Results) -> Iterator[str]:

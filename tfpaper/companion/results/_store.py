@@ -4,21 +4,25 @@ import hashlib
 import json
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from tfpaper._paths import PUBLISHED, free_name, lock_file
+from tfpaper._paths import PUBLISHED, cache_folder, free_name, lock_file
 from tfpaper.audio._read import expand
 from tfpaper.companion._parameters import as_published
 from tfpaper.companion.results import _executed
 
 FORMAT_VERSION = 1
 RESULTS = "results.json"
+_REQUESTED_OUT = "out.txt"
 _KEYS = ("notebook", "parameters", "inputs", "versions", "figures", "tables", "audio", "claims")
 
 Results = dict[str, Any]  # the content of a results.json
@@ -133,6 +137,17 @@ def destination(
     return root / "-".join([name, *only])
 
 
+def request_out(collected: Path, out: str) -> None:
+    """From a kernel: leave the value of `out` in the folder where ``tfpaper run`` collects."""
+    (collected / _REQUESTED_OUT).write_bytes(os.fsencode(out))
+
+
+def requested_out(collected: Path) -> str:
+    """What `request_out` left, if anything."""
+    path = collected / _REQUESTED_OUT
+    return os.fsdecode(path.read_bytes()) if path.exists() else ""
+
+
 def unpublished_root(parameters: Mapping[str, Any], *, own: str = "") -> Path:
     """The folder for what must stay out of the published run, with one inside for each `own`."""
     root = _root(parameters)
@@ -209,8 +224,26 @@ def _beside(target: Path, role: str) -> Path:
     return target.with_name(f".{target.name}.{role}")
 
 
-def _lock(target: Path) -> FileLock:
-    return FileLock(lock_file(hashlib.sha256(os.fsencode(target)).hexdigest()[:16]))
+@contextmanager
+def _lock(target: Path) -> Iterator[None]:
+    """Keep other runs away from `target`, where the file system has locks."""
+    name = hashlib.sha256(os.fsencode(target)).hexdigest()[:16]
+    with ExitStack() as held:
+        try:
+            held.enter_context(FileLock(lock_file(name)))
+        except (OSError, NotImplementedError):
+            _note_missing_locks()
+        yield
+
+
+@cache
+def _note_missing_locks() -> None:
+    if not os.environ.get("TFPAPER_OUT"):  # a folder in which results are collected is private
+        print(
+            f"Files in {cache_folder()} cannot be locked, so this run goes on without locks. "
+            "Give runs that overlap in time different output folders.",
+            file=sys.stderr,
+        )
 
 
 def _settle(target: Path) -> Path | None:

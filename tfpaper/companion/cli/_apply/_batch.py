@@ -7,18 +7,16 @@ place, so an error or Ctrl-C leaves the earlier ones as they were.
 
 import signal
 import sys
-import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NoReturn
 
 from tfpaper import _checks
 from tfpaper.audio._extract import Selection
 from tfpaper.audio._read import check_options, existing_file, expand
-from tfpaper.companion.cli._apply import _inputs, _results
+from tfpaper.companion.cli._apply import _inputs, _results, _scratch
 from tfpaper.companion.cli._apply._methods import METHODS, Job, Method, parse_options
 
 
@@ -49,6 +47,14 @@ def apply(
         _complain(problem)
     if found.n_skipped:
         print(f"Skipping earlier results of tfpaper apply: {found.n_skipped}", file=sys.stderr)
+    if found.inside_out:
+        print(
+            f"Skipping files that lie inside --out: {len(found.inside_out)}, such as "
+            f"{found.inside_out[0]}. To include them, choose an --out outside the input folder.",
+            file=sys.stderr,
+        )
+    for folder in {item.folder for item in found.inputs}:
+        _scratch.remove_abandoned(folder)
 
     protected = _results.Protected(item.path for item in found.inputs)
     failed = bool(found.problems)
@@ -79,10 +85,9 @@ def _apply_to_file(
     others = [item.result(ending) for ending in method.optional_endings]
     stale = [other for other in others if other not in targets and other not in protected]
 
-    # The scratch folder lies beside the results: /tmp may be small, or be held in memory.
     item.folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".tfpaper-", dir=item.folder) as scratch:
-        drafts = [Path(scratch, target.name) for target in targets]
+    with _scratch.folder_in(item.folder) as scratch:
+        drafts = [scratch / target.name for target in targets]
         method.run(Job(path, selection=selection, origin=origin, options=options, drafts=drafts))
         _results.publish(drafts, targets, stale=stale, origin=origin)
     for target in targets:

@@ -30,6 +30,7 @@ class Found:
     inputs: list[Input] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)  # names that gave no file
     n_skipped: int = 0  # our own results, met in a folder
+    inside_out: list[Path] = field(default_factory=list)  # other files, skipped for lying in `out`
 
 
 def find(names: list[str], *, out: Path) -> Found:
@@ -73,10 +74,15 @@ def _add_folder(found: Found, folder: Path, *, mirror: Path, out: Path) -> None:
     """Add the audio and the films below `folder`, but not our own results."""
     root, paths = _folders.find(folder, _folders.AUDIO_EXTENSIONS)
     out = out.resolve()
-    if root in out.parents:
-        paths = [path for path in paths if out not in path.parents]
     originals = [path for path in paths if not is_marked(path)]
     found.n_skipped += len(paths) - len(originals)
+    if root in out.parents:
+        # These may be results that were edited or converted, and so have lost their mark.
+        inside = [path for path in originals if out in path.parents]
+        if inside and inside == originals:
+            raise ValueError(f"every input in {folder} lies inside --out: choose another --out")
+        found.inside_out += inside
+        originals = [path for path in originals if out not in path.parents]
     if not originals:
         raise ValueError(
             f"{folder} holds only results of tfpaper apply: to work on those, name the files"
