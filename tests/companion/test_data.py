@@ -15,7 +15,7 @@ from tfpaper import companion, datasets
 from tfpaper._paths import PUBLISHED
 from tfpaper.companion import _catalog
 from tfpaper.companion.notebook import _display, _plots, _published
-from tfpaper.companion.results import _store
+from tfpaper.companion.results import _claims, _store
 from tfpaper.companion.results._curves import curves
 
 DATA_FILE = """
@@ -207,3 +207,27 @@ def test_takes_of_one_unit_count_once():
 def test_scores_that_cannot_be_paired_are_refused(scores, message):
     with pytest.raises(ValueError, match=message):
         companion.paired_difference(scores, pd.Series({"a": 1.0, "b": 2.0}))
+
+
+def test_one_extra_success_is_no_clear_lead_and_swapping_mirrors_the_interval():
+    theirs = pd.Series([True] * 150 + [False] * 50)
+    ours = pd.Series([True] * 151 + [False] * 49)
+    forward = companion.paired_difference(ours, theirs).iloc[0]
+    backward = companion.paired_difference(theirs, ours).iloc[0]
+    assert forward["low"] < 0 < forward["difference"] < forward["high"]
+    assert (forward["low"], forward["high"]) == (-backward["high"], -backward["low"])
+
+
+@pytest.mark.parametrize(("win", "loss"), [(0.005, 0), (0.02, 0.02), (0.3, 0.1), (0.9, 0)])
+def test_the_interval_of_paired_successes_covers_the_true_difference(win, loss):
+    outcomes = np.random.default_rng(0).choice(
+        [1, -1, 0], (400, 200), p=[win, loss, 1 - win - loss]
+    )
+    low, high = np.transpose([_claims.interval(pd.Series(row), paired=True) for row in outcomes])
+    assert np.mean((low <= win - loss) & (win - loss <= high)) > 0.92
+
+
+def test_scores_that_differ_by_exactly_one_are_not_taken_for_successes():
+    theirs = pd.Series([3.5, 4.5, 2.5])
+    row = companion.paired_difference(theirs + 1, theirs).iloc[0]
+    assert (row["low"], row["high"]) == (1, 1)

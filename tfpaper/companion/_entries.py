@@ -12,7 +12,7 @@ from tfpaper.companion import _catalog
 TOLERANCES = {"rtol": 0.002, "atol": 1e-9}
 _DETAILS = {"title": "", "caption": "", "paper": "", "timing": False, **TOLERANCES}
 _CLAIM_NEEDS = ("claim", "paper", "measure", "unit")
-_SWITCHES = ("check", "remark", "timing", "better", "borderline")
+_SWITCHES = ("check", "remark", "timing", "better", "borderline", "paired")
 _CLAIM_KEYS = (
     *_CLAIM_NEEDS,
     *("above", "below", "line", "readings", "setting", "control", "under"),

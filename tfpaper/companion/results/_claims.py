@@ -7,6 +7,7 @@ reading has one or more *parts*, which must all hold. Each part has a score for 
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from statistics import NormalDist
 from typing import Any
 
 Claim = dict[str, Any]
@@ -266,7 +267,7 @@ def _part(rule: Rule, name: str, column: Any) -> dict[str, Any]:
         word = _side(rule, effect, effect)
     else:
         effect = scores.mean()
-        bounds = interval(column)
+        bounds = interval(column, paired=rule.get("paired", False))
         word = _side(rule, *bounds) if bounds else UNDECIDED
     return {
         "name": name,
@@ -277,21 +278,50 @@ def _part(rule: Rule, name: str, column: Any) -> dict[str, Any]:
     }
 
 
-def interval(column: Any) -> list[float] | None:
-    """The 95 % interval of the mean: exact for successes and failures, else Student's."""
+def interval(column: Any, *, paired: bool = False) -> list[float] | None:
+    """The 95 % interval of the mean.
+
+    It is exact for successes and failures, Bonett and Price's for differences of those, and
+    otherwise Student's. Differences that hold no -1 look like successes, so `paired` tells.
+    """
     from scipy import stats  # slow to import, and the command line seldom needs it
 
     scores = column.to_numpy(float)
     if len(scores) < 2:
         return None
+    values = set(scores)
+    if values <= {-1, 0, 1} and (paired or -1 in values):
+        return _paired_binary(int((scores == 1).sum()), int((scores == -1).sum()), len(scores))
     # The values tell, since pandas has many types for true and false. Floats that are all zero are
-    # differences that came out level.
-    all_level = column.dtype.kind == "f" and not scores.any()
-    if set(scores) <= {0, 1} and not all_level:
+    # differences that came out tied.
+    all_tied = column.dtype.kind == "f" and not scores.any()
+    if values <= {0, 1} and not all_tied:
         low, high = stats.binomtest(int(scores.sum()), len(scores)).proportion_ci()
         return [float(low), float(high)]
+    return student(scores)
+
+
+def student(scores: Any) -> list[float] | None:
+    """Student's 95 % interval of the mean; None for a single score."""
+    from scipy import stats
+
+    if len(scores) < 2:
+        return None
     half_width = stats.t.ppf(0.975, len(scores) - 1) * stats.sem(scores)
     return [float(scores.mean() - half_width), float(scores.mean() + half_width)]
+
+
+def _paired_binary(wins: int, losses: int, n: int) -> list[float]:
+    """The interval of a difference between two success rates on the same `n` trials.
+
+    It is Wald's interval after one win and one loss are added (Bonett and Price, 2012).
+    """
+    win_rate = (wins + 1) / (n + 2)
+    loss_rate = (losses + 1) / (n + 2)
+    centre = win_rate - loss_rate
+    variance = (win_rate + loss_rate - centre**2) / (n + 2)
+    half_width = NormalDist().inv_cdf(0.975) * math.sqrt(variance)
+    return [max(centre - half_width, -1.0), min(centre + half_width, 1.0)]
 
 
 def _side(rule: Rule, low: float, high: float) -> str:

@@ -71,7 +71,9 @@ def paired_difference(scores: Any, baseline: Any) -> pd.DataFrame:
     """Give the mean of ``scores - baseline`` over units, with the 95 % interval of the verdicts.
 
     A *unit* is one independent case, such as a talker or a piece. Rows are paired by their labels.
-    Rows with the same label are takes of one unit, and are averaged first.
+    Rows with the same label are takes of one unit, and are averaged first. The interval is
+    Student's. If every score is a success or a failure (1 or 0), it is Bonett and Price's interval
+    for paired binary data.
 
     Parameters
     ----------
@@ -115,7 +117,11 @@ def paired_difference(scores: Any, baseline: Any) -> pd.DataFrame:
     rows = {}
     for part in ours.columns:
         differences = ours[part] - theirs[part]
-        low, high = _claims.interval(differences) or (np.nan, np.nan)
+        if {*ours[part], *theirs[part]} <= {0, 1}:
+            bounds = _claims.interval(differences, paired=True)
+        else:
+            bounds = _claims.student(differences.to_numpy())
+        low, high = bounds or (np.nan, np.nan)
         rows[part] = {"difference": differences.mean(), "low": low, "high": high, "n": len(ours)}
     table = pd.DataFrame.from_dict(rows, orient="index")
     if np.ndim(scores) == 1:
