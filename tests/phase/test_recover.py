@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import librosa
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from tests.signals import AWKWARD, tone
 from tfpaper import datasets, phase
@@ -99,6 +100,17 @@ def test_recovers_from_librosas_cqt():
     C = abs(librosa.cqt(y, **grid))
     result = phase.recover(C, CQT(**grid), n_iter=300, length=len(y))
     assert phase.error(C, librosa.cqt(result.y, **grid)) < 5
+
+
+def test_a_cqt_result_does_not_depend_on_the_threads_of_blas():
+    y = datasets.piano("bundled", duration=4.0).y
+    cqt = CQT(sr=16000, hop_length=128, fmin=55.0, n_bins=168, bins_per_octave=24)
+    magnitude = abs(cqt.forward(y))
+    found = []
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads):
+            found.append(phase.recover(magnitude, cqt, n_iter=2, length=len(y)).y)
+    np.testing.assert_array_equal(*found)
 
 
 def test_recovers_from_a_wavelet_magnitude():

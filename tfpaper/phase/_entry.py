@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tfpaper import _checks
+from tfpaper._threads import _serial_blas
 from tfpaper.phase import _recursion
 from tfpaper.phase._error import check_per_row, percent_error
 from tfpaper.phase._operator import Operator, STFTOperator
@@ -235,22 +236,27 @@ def recover(
     peak = float(M.max())
     M = np.ascontiguousarray(M.T / (peak or 1.0))
     X = _start(M, initial_phase, rng)
-    signals = _begin(method, S, M, X, rng, options)
 
     weights = np.asarray(getattr(transform, "weights", np.ones(M.shape[1])))
     iterations = []
     errors = []
-    for iteration in range(1, n_iter + 1):
-        # A run that diverges gets the one message below, and no warnings from NumPy before it.
-        with np.errstate(over="ignore", invalid="ignore"):
-            x = next(signals)
-            if iteration % record_every == 0 or iteration == n_iter:
-                iterations.append(iteration)
-                errors.append(percent_error(M, S.forward(x), weights))
-        if errors and not errors[-1] < _DIVERGED:  # written so that NaN counts as diverged
-            raise ValueError(f"diverged by iteration {iteration}: lower gamma, or check `adjoint`")
-        if callback is not None:
-            callback(iteration, peak * x)
+    # The CQT makes many small matrix products. More BLAS threads would change their rounding, and
+    # on a busy machine would spend most of the time waiting for each other.
+    with _serial_blas:
+        signals = _begin(method, S, M, X, rng, options)
+        for iteration in range(1, n_iter + 1):
+            # A run that diverges gets the one message below, and no warnings from NumPy before it.
+            with np.errstate(over="ignore", invalid="ignore"):
+                x = next(signals)
+                if iteration % record_every == 0 or iteration == n_iter:
+                    iterations.append(iteration)
+                    errors.append(percent_error(M, S.forward(x), weights))
+            if errors and not errors[-1] < _DIVERGED:  # written so that NaN counts as diverged
+                raise ValueError(
+                    f"diverged by iteration {iteration}: lower gamma, or check `adjoint`"
+                )
+            if callback is not None:
+                callback(iteration, peak * x)
     history = {"iteration": np.array(iterations), "error": np.array(errors)}
     return Recovery(y=peak * x, error=errors[-1], history=history)
 
