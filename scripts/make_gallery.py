@@ -1,4 +1,4 @@
-"""Write the gallery of a run in Markdown: what was found, and a page of details for each paper.
+"""Write the gallery of a run in Markdown: pictures and verdicts, and a page for each paper.
 
 Usage: python scripts/make_gallery.py [DIR]    (default: figures/paper)
 """
@@ -7,16 +7,14 @@ import sys
 from pathlib import Path
 
 from tfpaper._paths import PUBLISHED
-from tfpaper.companion._catalog import PAPERS, paper
+from tfpaper.companion._catalog import PAPERS
 from tfpaper.companion.results import _claims, _markdown, _store
 
-LEAD = """# The published run
+LEAD = """# The full-size run
 
-Five papers on time-frequency audio processing, rerun by `make paper`. The recordings are real, \
-but not the authors' own: [the data page](../../docs/data.md) lists them. Where a measurement \
-departs from a paper's sizes or settings, its verdict says so. Each paper has \
-[a notebook](../../notebooks/index.ipynb) that teaches its method, and \
-[the rules](../../docs/verdicts.md) say how a measurement becomes a verdict."""
+One picture and the verdicts for each paper, from `make paper`. The \
+[recordings](../../docs/data.md) are real, but they are not the authors' own."""
+RULES = "[Verdicts](../../docs/verdicts.md) gives the rules in full, and their limits."
 
 
 def pages(root: Path) -> dict[str, str]:
@@ -24,27 +22,24 @@ def pages(root: Path) -> dict[str, str]:
     found = _store.runs(root)
     runs = {name: found[name] for name in PAPERS if name in found}
     cards = [card(name, run) for name, run in runs.items()]
-    written = {"README.md": "\n\n".join([LEAD, *cards]) + "\n"}
+    blocks = [LEAD, *cards, "## How to read a verdict", _markdown.HOW_TO_READ, RULES]
+    written = {"README.md": "\n\n".join(blocks) + "\n"}
     for name, run in runs.items():
         written[f"{name}.md"] = _markdown.page(run)
     return written
 
 
 def card(name: str, run: _store.Saved) -> str:
-    """A paper's question, the answer, and its best picture."""
-    about = paper(name)
-    figures = {figure["name"]: figure for figure in run.results["figures"]}
-    figure = figures[about["card"]["picture"]]
-    picture = _markdown.link(run, f"{figure['name']}.png")
-    claims = _claims.kinds(run.results["claims"])["The paper's claims"]
-    blocks = [
-        f"## {name}: {PAPERS[name]}",
-        # A new paper has no answer until its first run has been published and read.
-        f"{about['question']} {about.get('answer', '')}",
-        f"![{_markdown.text(figure['title'])}]({picture})",
-        _markdown.text(figure["caption"]),
-        f"Its claims: {_claims.tally(claims)}. [Every figure and verdict]({name}.md).",
-    ]
+    """A paper's best picture, and the verdicts on its claims."""
+    blocks = [f"## {name}: {PAPERS[name]}"]
+    if figure := _markdown.card_figure(run):
+        picture = _markdown.link(run, f"{figure['name']}.png")
+        blocks.append(f"![{_markdown.title(figure)}]({picture})")
+        blocks.append(_markdown.text(figure["caption"]))
+    if claims := _claims.kinds(run.results["claims"]).get("The paper's claims"):
+        blocks.append(_markdown.verdict_table(run, claims))
+    notebook = f"[The notebook](../../notebooks/{name}.ipynb)"
+    blocks.append(f"[Every figure and measurement]({name}.md) · {notebook}")
     return "\n\n".join(blocks)
 
 

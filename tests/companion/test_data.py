@@ -104,26 +104,39 @@ def test_published_scores_are_borrowed_only_for_the_same_experiment(start, given
     assert len(run.saved_table("scores")) == 1
 
 
-def test_a_preview_shows_the_published_evidence_before_its_own(start, monkeypatch):
+def shown(run, monkeypatch):
+    """The outputs of the experiment, by their plain text."""
     outputs = []
     monkeypatch.setattr(_display, "display", lambda output, raw: outputs.append(output))
-    experiment(start(profile="quick"))
-    assert [output["text/plain"] for output in outputs[1:]] == [
-        "<Published figure curve>",
-        "<Published caption curve>",
-        "It helps: reproduced",
-        "<Figure curve>",
-        "<Caption curve>",
-        "<Published table scores>",
-        "<Table scores: 3 rows>",
-        "It helps: reproduced",
-        "It helps: measured",
-        "<Published readings>",
-        "<Caption>",
-    ]
-    assert "Too short to show it." in outputs[5]["text/html"]
-    plot = (start.root / "toy" / "claim_a_readings.png").read_bytes()
-    assert outputs[-2] == _display.picture(plot, "<Published readings>")
+    experiment(run)
+    return {output["text/plain"]: output for output in outputs}
+
+
+def folded(outputs):
+    return [text for text in outputs if outputs[text].get("text/html", "").startswith("<details")]
+
+
+def test_the_stored_parameters_show_the_full_size_run_and_fold_the_preview(start, monkeypatch):
+    run = start(profile="quick", jobs=1)
+    outputs = shown(run, monkeypatch)
+    assert folded(outputs) == ["<Figure curve>", "<Table scores: 3 rows>"]
+    assert "<img" in outputs["<Figure curve>"]["text/html"]
+    assert "Too short to show it." in outputs["<Figure curve>"]["text/html"]
+    assert "It helps: reproduced" in outputs
+    files = {"<Published figure curve>": "curve", "<Published readings>": "claim_a_readings"}
+    for text, stem in files.items():
+        png = (start.root / "toy" / f"{stem}.png").read_bytes()
+        assert outputs[text] == _display.picture(png, text)
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_a_changed_parameter_shows_the_readers_own_results(start, monkeypatch, in_place):
+    run = start(profile="quick", rho=1 if in_place else 2)
+    run.parameters.rho = 2.0
+    outputs = shown(run, monkeypatch)
+    assert folded(outputs) == ["<Published figure curve>", "<Published table scores>"]
+    in_view = [text for text in outputs if "image/png" in outputs[text]]
+    assert in_view == ["<Figure curve>", "<Readings>"]
 
 
 def test_a_saved_pdf_embeds_truetype(start):

@@ -57,12 +57,13 @@ def panel():
         return np.zeros(10)
 
     def draw(_settings):
+        companion.require(len(sounds.value) != 3200, "this cannot be drawn")
         drawn.append(len(sounds.value))
         return []
 
     drawn = []
-    sounds = companion.sound_choice(load)
-    menu, button, status = _Panel({"sound": sounds}, draw, []).box.children
+    sounds = companion.sound_choice(load, min_duration=0.05)
+    menu, button, status, _ = _Panel({"sound": sounds}, draw, []).box.children
     return menu, button, status, drawn
 
 
@@ -90,6 +91,25 @@ def test_an_upload_joins_the_menu_only_if_it_is_sound(panel, tmp_path):
     assert (menu.value, len(menu.options)) == ("Your file: mine.wav", 3)
     menu.value = "Bundled (synthetic)"
     assert drawn == [1600, 10]
+
+
+@pytest.mark.parametrize(
+    ("length", "message"),
+    [
+        (320, "mine.wav lasts only 0.02 s, and at least 0.05 s is needed"),
+        (3200, "mine.wav cannot be used: this cannot be drawn"),
+    ],
+)
+def test_a_refused_upload_leaves_the_earlier_one_of_that_name(panel, tmp_path, length, message):
+    menu, button, status, drawn = panel
+    for samples in (1600, length):
+        audio.save(tmp_path / "mine.wav", np.full(samples, 0.1), 16000)
+        upload(button, "mine.wav", (tmp_path / "mine.wav").read_bytes())
+    assert status.value == f"<b>{message}</b>"
+    assert (menu.value, len(menu.options)) == ("Your file: mine.wav", 3)
+    menu.value = "Bundled (synthetic)"
+    menu.value = "Your file: mine.wav"
+    assert drawn == [1600, 10, 1600]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from tfpaper import companion
 from tfpaper.companion import _catalog
 from tfpaper.companion.notebook import _intervals
-from tfpaper.companion.results import _claims, _store
+from tfpaper.companion.results import _claims, _scores, _store
 
 RULE = {"claim": "It helps", "paper": "§4", "measure": "Gain", "unit": "talker", "above": 0}
 # Three units whose interval is above zero, below it, and across it.
@@ -83,7 +83,7 @@ def test_the_deciding_part_and_the_deciding_setting_are_reported():
     claim = judged([UP, DOWN], [UP, UP], setting="γ")
     assert (claim["n"], claim["effect"], claim["check"]) == (3, -1.5, False)
     assert claim["interval"] == pytest.approx([-2.742, -0.258], abs=1e-3)
-    assert claim["reason"].startswith("It turns on γ. It holds with “reading 1”, and holds in")
+    assert claim["reason"].startswith("The result depends on γ. The claim holds with “reading 1”")
     second = claim["readings"][1]
     assert (second["name"], second["verdict"], second["effect"]) == ("reading 1", "reproduced", 1.5)
     assert second["interval"] == pytest.approx([0.258, 2.742], abs=1e-3)
@@ -109,14 +109,19 @@ def test_a_control_that_passes_in_any_part_spoils_the_test():
 @pytest.mark.parametrize(
     ("rule", "words"),
     [
-        ({}, "paper's side"),
-        ({"above": 1, "line": "paper"}, "paper's side"),
-        ({"above": 1}, "our own"),
+        ({}, "Side that the claim needs"),
+        ({"above": 1, "line": "paper"}, "the paper's threshold"),
+        ({"above": 1}, "our own threshold"),
     ],
 )
-def test_the_shading_says_whose_line_it_is(rule, words):
-    figure = _intervals.draw(judged([UP], **rule), {"reading 0": frame([UP])}, {}, preview=False)
-    assert words in figure.get_suptitle()
+def test_the_key_explains_each_colour_and_says_whose_threshold_it_is(rule, words):
+    parts = [[5.0, 5.1, 5.2], DOWN, BOTH]
+    scores = _scores.Scores({"reading 0": frame(parts)}, {}, None)
+    figure = _intervals.draw(judged(parts, **rule), scores, preview=False)
+    *marks, shade = figure.legends[0].legend_handles
+    assert words in shade.get_label()
+    drawn = {line.get_color() for line in figure.axes[0].lines if line.get_marker() != "None"}
+    assert drawn == {mark.get_color() for mark in marks}
 
 
 def test_doing_better_than_the_paper_is_not_shown_as_failure():
@@ -152,7 +157,7 @@ def test_text_is_never_a_format_string(run_with, tmp_path):
     run.finish()
     results = _store.read_results(tmp_path / "hpss")
     filled = "On $J_{3,3}$ with paper and paper, {0} {}"
-    reason = f"It holds for “{{p.profile}}”, and fails for “$J_{{3,3}}$”. {filled}"
+    reason = f"The claim holds for “{{p.profile}}”, and fails for “$J_{{3,3}}$”. {filled}"
     assert results["claims"][0]["reason"] == reason
     assert results["tables"][1]["caption"] == filled
 
@@ -196,7 +201,7 @@ def test_a_preview_shows_no_verdict_of_its_own(run_with, capsys, profile, shown)
     run.judge("a", DOWN)
     run.claims()
     output = capsys.readouterr().out
-    assert "-1.5 (-2.74 to -0.258, n = 3)" in output
+    assert "−1.50 (−2.74 to −0.26, n = 3)" in output
     assert ("not reproduced" in output) == shown
 
 

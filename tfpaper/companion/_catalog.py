@@ -79,15 +79,24 @@ def code_cells(name: str, tag: str = "") -> list[str]:
     return sources
 
 
-def section(name: str, first_line: str) -> str:
-    """The section of the stored notebook in which a cell begins so; empty if there is none."""
+def cells_by_section(name: str) -> list[tuple[str, str]]:
+    """The section's title and the source, for each code cell of the stored notebook."""
     path = notebook_path(name)
+    found = []
     title = ""
     for cell in json.loads(path.read_bytes())["cells"] if path.exists() else []:
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
             title = [title, *re.findall(r"^## (.+)", source, re.MULTILINE)][-1]
-        elif source.partition("\n")[0] == first_line:
+        elif cell["cell_type"] == "code":
+            found.append((title, source))
+    return found
+
+
+def section(name: str, first_line: str) -> str:
+    """The section of the stored notebook in which a cell begins so; empty if there is none."""
+    for title, source in cells_by_section(name):
+        if source.partition("\n")[0] == first_line:
             return title
     return ""
 

@@ -2,12 +2,8 @@
 
 import os
 import platform
-import re
-import sys
-import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import version
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -18,30 +14,28 @@ import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that its threads can 
 from matplotlib.figure import Figure
 
 import tfpaper
-from tfpaper import _checks, _compile_lock, _threads, audio
+from tfpaper import _checks, _compile_lock, _threads
 from tfpaper.companion import _catalog, _entries
 from tfpaper.companion._parameters import EXECUTION, require, resolve
 from tfpaper.companion.notebook import (
     _cells,
     _display,
+    _editions,
+    _exhibits,
     _intervals,
     _keys,
+    _mistakes,
     _plots,
     _published,
     _sources,
     _sweep,
     _verdicts,
 )
-from tfpaper.companion.results import _claims, _numbers, _scores, _store
+from tfpaper.companion.results import _claims, _html, _numbers, _scores, _store
 from tfpaper.companion.results._curves import curves
+from tfpaper.companion.results._gathered import Gathered
 
 Clips = TypeVar("Clips")
-_NAMED_INPUTS = 5  # more files than this from one source are counted, and not listed
-_NOT_JUDGED = (
-    "This notebook was written for another edition of its paper's data file, whose claims may have "
-    "had other measures. So its scores are saved, but not judged, and it takes no captions from "
-    "that file. For verdicts, use this release's notebook."
-)
 
 
 def start(
@@ -86,6 +80,7 @@ def start(
     >>> run.parameters.mu
     0.001
     """
+    _mistakes.explain_from_now_on(name)
     # Only the text of a cell tells which names are parameters: papermill accepts a misspelt one,
     # and a reader may have added one. With no history, the stored notebook stands in for it.
     history = list(namespace.get("In", []))[:-1]
@@ -109,10 +104,7 @@ def start(
             given["out"] = eval(declared.expressions["out"], dict(namespace))
     run = Run(name, resolve(declared, given))
     _cells.cells().begin(name, given, run.parameters)
-
-    # A program that is no notebook has no experiment of an earlier release in it.
-    is_notebook = "In" in namespace or edition is not None
-    run._other_edition = is_notebook and edition != _catalog.paper(name).get("edition")
+    run._other_edition = _editions.is_other(name, namespace, edition)
     return run
 
 
@@ -170,17 +162,7 @@ class Run:
         if self._scheduler:
             _sweep.connect(self._scheduler).close()  # a wrong address should fail now
 
-        # Results gather here, so that a run that stops leaves the previous ones as they were.
-        self._scratch = tempfile.TemporaryDirectory(prefix="tfpaper-")
-        self._folder = Path(self._scratch.name)
-        self._inputs: dict[tuple[str, str], dict[str, Any]] = {}
-        self._items: dict[str, dict[str, dict[str, Any]]] = {
-            "figures": {},
-            "tables": {},
-            "audio": {},
-        }
-        self._claims: dict[str, _claims.Claim] = {}
-        self._clock = _sweep.processor_time()
+        self._gathered = Gathered(_sweep.processor_time)
 
         _threads.set_default(values["jobs"] or None)
         _compile_lock.install()
@@ -215,21 +197,9 @@ class Run:
         elif hasattr(clips, "sha256"):
             group = [clips]
 
-        names_by_origin: dict[str, list[str]] = {}
         for clip in group:
-            self._record_input(clip)
-            origin = clip.credit or "your file"
-            if clip.synthetic and "synthetic" not in origin.lower():
-                origin += " (synthetic)"
-            changes = f" ({', '.join(clip.changes)})" if clip.changes else ""
-            names_by_origin.setdefault(origin, []).append(clip.name + changes)
-
-        for origin, names in names_by_origin.items():
-            text = "; ".join(names)
-            if len(names) > _NAMED_INPUTS:
-                text = f"{len(names)} files, from {names[0]}"
-            html = _display.paragraph(f"{text}. Source: {origin}.", "Input")
-            _display.show(f"<Input: {len(names)} from {origin}>", html)
+            self._gathered.add_input(clip)
+        _exhibits.show_inputs(group)
         return clips
 
     def sweep(
@@ -285,8 +255,10 @@ class Run:
         """Show a figure, and keep it as PNG, as PDF and as a CSV file of what it draws.
 
         An option that is not given comes from ``[exhibits.NAME]`` in the paper's data file, and
-        failing that has the default below. Each of the paper's own figures follows the published
-        run's version of it, and the published verdicts that rest on it.
+        failing that has the default below. A figure with several panels gets a letter for each.
+
+        If the full-size run has one of the paper's figures, its version is shown while the
+        parameters are the stored ones, with this run's folded beneath. Otherwise the two swap.
 
         Parameters
         ----------
@@ -315,17 +287,15 @@ class Run:
         {...}
         """
         plt.close(figure)  # or the notebook would draw an outdated one beneath the refusal
+        _cells.cells().check()
         words = {"title": title, "caption": caption, "paper": paper}
         checking = {"timing": timing, "rtol": rtol, "atol": atol}
         details = self._details(name, {**words, **checking})
-        item = self._add("figures", name, [".png", ".pdf", ".csv"], details)
-        _numbers.write_csv(curves(figure), self._folder / f"{name}.csv")
-        files = _plots.render(figure, ("png", "pdf"), stamp=self._preview())
-        for kind, content in files.items():
-            (self._folder / f"{name}.{kind}").write_bytes(content)
-        published_caption = _published.show(self._name, item)
-        _display.show_picture(files["png"], f"<Figure {name}>")
-        _display.show(f"<Caption {name}>", self._caption(item, published_caption))
+        numbers = curves(figure)  # first, since the titles without letters head its columns
+        with _plots.panel_letters(figure, wanted=details.get("letters", True)):
+            pictures = _plots.render(figure, ("png", "pdf"), stamp=self._preview())
+        item = self._gathered.add_figure(name, pictures, numbers, details)
+        self._show(item, pictures["png"])
 
     def table(
         self,
@@ -370,6 +340,7 @@ class Run:
         >>> run.table("quality", frame, timing=["time (s)"])  # doctest: +ELLIPSIS
         {...}
         """
+        _cells.cells().check()
         words = {"title": title, "caption": caption, "paper": paper}
         checking = {"timing": timing, "rtol": rtol, "atol": atol}
         details = self._details(name, {**words, **checking})
@@ -377,11 +348,7 @@ class Run:
         if not isinstance(details["timing"], bool):
             for column in details["timing"]:
                 _checks.choice("timing column", column, frame.columns)
-        item = self._add("tables", name, [".csv"], details)
-        _numbers.write_csv(frame, self._folder / f"{name}.csv")
-        published_caption = _published.show(self._name, item)
-        html = self._caption(item, published_caption) + _display.table(frame)
-        _display.show(f"<Table {name}: {len(frame)} rows>", html)
+        self._show(self._gathered.add_table(name, frame, details), frame)
 
     def saved_table(self, name: str) -> pd.DataFrame | None:
         """Give a table that need not be computed again, if there is one.
@@ -408,9 +375,13 @@ class Run:
         True
         """
         _cells.cells().check()
-        if name in self._items["tables"]:
-            return _numbers.read_as_written(self._folder, self._items["tables"][name])
-        return _published.table(self._name, name, vars(self.parameters), self._inputs.values())
+        if name in self._gathered.items["tables"]:
+            return _numbers.read_as_written(
+                self._gathered.folder, self._gathered.items["tables"][name]
+            )
+        return _published.table(
+            self._name, name, vars(self.parameters), self._gathered.inputs.values()
+        )
 
     def audio(self, name: str, y: np.ndarray, sr: int, *, caption: str, figure: str = "") -> None:
         """Show a player, and keep the sound as a WAV file.
@@ -426,8 +397,8 @@ class Run:
         caption : str
             A few words to go under the player.
         figure : str, default ""
-            The figure beside which the results page puts the player. By default that is the
-            figure or table that was shown last.
+            The figure or table under which the results page puts the player. By default that is
+            the one that was shown last.
 
         Examples
         --------
@@ -437,9 +408,10 @@ class Run:
         >>> run.audio("piano", piano.y, piano.sr, caption="A piano")  # doctest: +ELLIPSIS
         {...}
         """
-        item = self._add("audio", name, [".wav"], {"caption": caption, "figure": figure})
-        audio.save(self._folder / f"{name}.wav", y, sr)
-        item["levels"] = _numbers.digest(self._folder, item)["level"]
+        _cells.cells().check()
+        self._gathered.add_sound(name, y, sr, {"caption": caption, "figure": figure})
+        if self._as_stored():  # the picture above it may be the full-size run's
+            caption += " (preview)"
         _display.show(f"<Audio {name}>", _display.player(y, sr, caption))
 
     def judge(
@@ -453,7 +425,7 @@ class Run:
     ) -> None:
         """Judge one of the paper's claims, show and draw the outcome, and keep the scores.
 
-        Scores have one value for each independent unit, such as a talker. They are a Series, or a
+        Scores have one value for each independent unit, such as a speaker. They are a Series, or a
         DataFrame with a column for each part of the claim.
 
         Parameters
@@ -461,15 +433,15 @@ class Run:
         key : str
             The claim. ``[claims.KEY]`` in the paper's data file has its wording and criterion.
         scores : pandas.Series or pandas.DataFrame, optional
-            The scores, if the claim has only one reading.
+            The scores, if the claim has only one interpretation.
         readings : dict, optional
-            Otherwise the scores under each plausible reading of the paper, by name. The main one
-            is the first of the data file's `readings`, or else the first here.
+            Otherwise the scores under each plausible interpretation of the paper, by name. The main
+            one is the first of the data file's `readings`, or else the first here.
         sensitivities : dict, optional
-            Scores under settings that contradict the paper's text, by name. They are drawn, but
-            do not change the verdict.
+            The scores of sensitivity analyses, such as settings that contradict the paper's text,
+            by name. They are drawn, but do not change the verdict.
         control : pandas.Series or pandas.DataFrame, optional
-            The scores of a rival that should fail. If it passes, the claim is not testable.
+            The scores of a baseline that should fail. If it passes, the claim is not testable.
 
         Examples
         --------
@@ -479,52 +451,26 @@ class Run:
         {...}
         """
         require((scores is None) != (not readings), "judge takes either scores or readings")
+        _cells.cells().check()
         if self._other_edition:
-            rule = {
-                "timing": _catalog.paper(self._name).get("claims", {}).get(key, {}).get("timing")
-            }
-        else:
-            rule = _entries.rule(self._name, key, self.parameters)
-        committed = rule.get("readings") or ["as printed"]
-        given = dict(readings or {committed[0]: scores})
-        main = committed[0] if committed[0] in given else next(iter(given))
-        judged = {name: _scores.as_frame(given[name]) for name in (main, *given)}
-        unjudged = {name: _scores.as_frame(x) for name, x in (sensitivities or {}).items()}
-        rival = None if control is None else _scores.as_frame(control)
-        table = _scores.side_by_side(rule.get("unit", "unit"), judged, unjudged, rival)
-        if self._other_edition:
-            if not any(name.startswith("claim_") for name in self._items["tables"]):
-                print(_NOT_JUDGED, file=sys.stderr)  # once, for whoever runs it from a terminal
-            self.table(f"claim_{key}", table, caption=_NOT_JUDGED, timing=rule["timing"])
+            first = not any(name.startswith("claim_") for name in self._gathered.items["tables"])
+            given = _scores.arrange({}, scores, readings, sensitivities, control)
+            options = _editions.unjudged(self._name, key, first=first)
+            self.table(f"claim_{key}", given.side_by_side("unit"), **options)
             return
 
-        claim = _claims.judge(rule, judged, control=rival, sensitivities=unjudged)
-        claim["reason"] = f"{claim['reason']} {rule['under']}".strip()
-        claim["key"] = key
-        claim["scores"] = f"claim_{key}.csv"
-        claim["steered"] = rule.get("steered", False)
-        claim["mean_atol"] = rule.get("mean_atol")
+        rule = _entries.rule(self._name, key, self.parameters)
+        given = _scores.arrange(rule, scores, readings, sensitivities, control)
+        claim = _claims.judge(
+            rule, given.readings, control=given.control, sensitivities=given.sensitivities
+        )
+        preview = self._preview()
+        plot = None if claim["check"] else _intervals.picture(claim, given, preview=preview)
+        self._gathered.add_verdict(key, rule, claim, given.side_by_side(rule["unit"]), plot)
 
-        details = {"caption": rule["measure"], "paper": "", "claim": key}
-        details |= {"timing": claim["timing"], "rtol": rule["rtol"], "atol": rule["atol"]}
-        endings = [".csv"] if claim["check"] else [".csv", "_readings.png"]
-        self._add("tables", f"claim_{key}", endings, details)
-        _numbers.write_csv(table, self._folder / claim["scores"])
-        self._claims[claim["claim"]] = claim
-
-        preview = bool(self._preview())
-        _verdicts.show_verdict(claim, _store.published_claims(self._name), preview=preview)
-        if not claim["check"]:
-            figure = _intervals.draw(claim, judged, unjudged, preview=preview)
-            png = _plots.render(figure, stamp=self._preview())["png"]
-            claim["picture"] = f"claim_{key}_readings.png"
-            (self._folder / claim["picture"]).write_bytes(png)
-            # A preview has just shown the published verdict, so it shows the published evidence.
-            if preview and (published := _store.published_plot(self._name, claim)):
-                _display.show_picture(published, "<Published readings>")
-                _display.show("<Caption>", _display.paragraph("", "From the published run"))
-            else:
-                _display.show_picture(png, "<Readings>")
+        _verdicts.show_verdict(claim, _store.published_claims(self._name), preview=bool(preview))
+        if plot:
+            _exhibits.show_intervals(self._name, claim, plot, as_stored=self._as_stored())
 
     def claim(
         self,
@@ -572,7 +518,7 @@ class Run:
         ...     verdict=companion.verdict(gain > 0),
         ... )
         """
-        self._claims[claim] = {
+        self._gathered.claims[claim] = {
             "claim": claim,
             "paper": paper,
             "measured": measured,
@@ -591,8 +537,8 @@ class Run:
     def claims(self) -> None:
         """Show a table of the claims so far, and one of the checks.
 
-        A preview shows its measurements beside the published verdicts, and passes none itself.
-        Before any claim has been judged, the table is that of the published run.
+        A preview shows its measurements beside the full-size run's verdicts, and passes none.
+        Before any claim has been judged, the table is that of the full-size run.
 
         Examples
         --------
@@ -604,19 +550,21 @@ class Run:
         {...}
         """
         published = _store.published_claims(self._name)
-        if published and not self._claims:
+        if published and not self._gathered.claims:
             _verdicts.show_published(published)
             return
         preview = self._preview()
         if preview:
             _display.show(preview, _display.paragraph(preview))
-        _verdicts.show_summary(list(self._claims.values()), published, preview=bool(preview))
+        _verdicts.show_summary(
+            list(self._gathered.claims.values()), published, preview=bool(preview)
+        )
 
     def finish(self) -> None:
         """Write ``results.json``, and replace the previous results with this run's.
 
         If cells were skipped, so that this run lacks a result that the previous one has, it is
-        saved in a new folder beside that one instead.
+        saved in a new folder beside that one instead. In JupyterLab it also links a results page.
 
         Examples
         --------
@@ -626,97 +574,45 @@ class Run:
         Saved 0 figures, 0 tables and verdicts. They are in ...hpss
         """
         _cells.cells().check()
-        results = {
+        at_keyboard = _cells.interactive() and not self._collected
+        if self._gathered.is_empty() and (at_keyboard or (self._target / _store.RESULTS).exists()):
+            print("Nothing was saved, since no figure or table has been made since the setup cell.")
+            return
+        heading = {
             "notebook": self._name,
             "parameters": vars(self.parameters),
             "versions": _versions(),
-            "inputs": list(self._inputs.values()),
-            **{kind: list(items.values()) for kind, items in self._items.items()},
-            "claims": list(self._claims.values()),
         }
-        _store.write_results(self._folder, results)
-        folder, obstacle = _store.publish(self._folder, self._target, self._why_partial())
+        expected = _entries.always_made(self._name)
+        folder, obstacle = self._gathered.save(self._target, heading, expected)
 
-        n_figures = len(self._items["figures"])
-        n_tables = len(self._items["tables"])
+        n_figures = len(self._gathered.items["figures"])
+        n_tables = len(self._gathered.items["tables"])
         text = f"Saved {n_figures} figures, {n_tables} tables and verdicts."
         if not self._collected:
             text += f" They are in {folder}"
         if obstacle:
             text += f", since {obstacle}"
         print(text)
-
-    def _record_input(self, clip: Any) -> None:
-        first_use = {
-            "name": clip.name,
-            "sha256": clip.sha256,
-            "credit": clip.credit,
-            "synthetic": clip.synthetic,
-            "changes": [],
-        }
-        changes = self._inputs.setdefault((clip.name, clip.sha256), first_use)["changes"]
-        changes += [change for change in clip.changes if change not in changes]
+        if at_keyboard:
+            _exhibits.show_link(_html.write_page(folder))
 
     def _details(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """A figure's or table's entry in the data file, under the options that were `given`."""
         details = _entries.details(self._name, name, self.parameters, given)
-        if self._other_edition:
-            details |= {"caption": given["caption"] or "", "preview": "", "claims": []}
-        return details
+        return _editions.details(details, given["caption"]) if self._other_edition else details
 
-    def _caption(self, item: Mapping[str, Any], published_caption: str | None) -> str:
-        """The words that go with this run's figure or table, as HTML."""
-        text = "" if item["caption"] == published_caption else item["caption"]
-        lead = item["paper"] if published_caption is None else "This run"
-        if self._preview():
-            text = f"{text} {item.get('preview', '')}".strip()
-            kind = "picture" if item["files"][0].endswith(".png") else "table"
-            lead = f"This run's {kind}, a preview"
-        if published_caption and not text:
-            text = "Read it as the published one above."
-        return _display.paragraph(text, lead)
+    def _show(self, item: dict[str, Any], content: _exhibits.Content) -> None:
+        preview = bool(self._preview())
+        _exhibits.show(self._name, item, content, preview=preview, as_stored=self._as_stored())
 
-    def _add(
-        self, kind: str, name: str, endings: list[str], details: Mapping[str, Any]
-    ) -> dict[str, Any]:
-        """Enter a figure, table or sound in the results, in place of any of the same name."""
-        _cells.cells().check()
-        require(re.fullmatch(r"\w[\w.-]*", name), f"{name!r} cannot be part of a file name")
-        # A figure and a table would write the same CSV file.
-        other = {"figures": "tables", "tables": "figures"}.get(kind, "")
-        require(name not in self._items.get(other, {}), f"{name!r} is taken among the {other}")
-
-        order = sum(len(items) for items in self._items.values())
-        if earlier := self._items[kind].get(name):
-            order = earlier["order"]  # a cell that is run again keeps its place on the page
-        now = _sweep.processor_time()
-        item = {
-            "name": name,
-            **details,
-            "files": [name + ending for ending in endings],
-            "order": order,
-            "seconds": round(now - self._clock, 1),
-        }
-        self._clock = now
-        self._items[kind][name] = item
-        return item
-
-    def _why_partial(self) -> str:
-        """Why this run must not replace the one in its folder; empty if it may."""
-        try:
-            previous = _store.read_results(self._target)
-        except (OSError, ValueError):
-            return ""
-        made = self._items["figures"].keys() | self._items["tables"].keys()
-        skipped = _entries.always_made(self._name) - made
-        for item in previous["figures"] + previous["tables"]:
-            if item["name"] in skipped:
-                return f"this run lacks {item['name']}, and only a whole one replaces another"
-        return ""
+    def _as_stored(self) -> bool:
+        """Whether this is the notebook's preview, with no parameter changed."""
+        return not self._other_edition and _published.as_stored(self._name, vars(self.parameters))
 
     def _preview(self) -> str:
         """Why this run is only a preview; empty if it is not."""
-        return _store.preview_note(vars(self.parameters), self._inputs.values())
+        return _store.preview_note(vars(self.parameters), self._gathered.inputs.values())
 
 
 def _versions() -> dict[str, str]:

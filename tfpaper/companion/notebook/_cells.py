@@ -6,7 +6,7 @@ run it but reuse a variable from before. `Cells.check` stops both, and says wher
 
 import ast
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from types import ModuleType, SimpleNamespace
@@ -35,6 +35,12 @@ def interactive() -> bool:
     if kernel is None:
         return False
     return bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+def page() -> str:
+    """An identifier of the browser page that sent the current request. A reload changes it."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return kernel.get_parent().get("header", {}).get("session", "") if kernel else ""
 
 
 def is_parameters_cell(source: str) -> bool:
@@ -104,6 +110,19 @@ class Cells:
             place = f'"{title}"' if title else f"the cell that begins `{origin.first_line[:50]}`"
             changed = ", ".join(self._changed_since(origin))
             raise Outdated(f"{changed} changed: run again from {place}")
+
+    def guard(self) -> Callable[[], None]:
+        """A `check` for the running cell's controls, which move long after the cell has ended."""
+        source = self.current
+        origin = _Origin(0, "", self._values())
+
+        def check() -> None:
+            self.check(source)
+            # The controls hold on to what the cell loaded, even if no variable does.
+            if changed := self._changed_since(origin):
+                raise Outdated(f"{', '.join(changed)} changed: run this cell again")
+
+        return check
 
     def _values(self) -> dict[str, str]:
         """The parameters as they are now, which `params.mu = 5` may have changed since setup."""

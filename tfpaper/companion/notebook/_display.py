@@ -5,8 +5,11 @@ and a rich form, whose numbers are checked within tolerances instead.
 """
 
 from base64 import b64encode
+from collections.abc import Mapping
 from html import escape
 from io import BytesIO
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +18,12 @@ import soxr
 from IPython.display import display
 from PIL import Image
 
-from tfpaper.companion.results._numbers import LONG_TABLE, cell_text
+from tfpaper.companion.results._numbers import LONG_TABLE
+from tfpaper.companion.results._tables import readable
 
 _PICTURE_BYTES = 90_000  # past this a picture is stored as JPEG, to keep notebooks small
+_FOLDED_BYTES = 30_000  # the same for a folded picture, which is then also made smaller
+_FOLDED_WIDTH = 900
 _PLAYER_SECONDS = 30
 _PLAYER_RATES = (16000, 22050, 32000, 44100)  # MP3 allows only certain rates
 
@@ -44,17 +50,45 @@ def literal(text: object) -> str:
     return escape(str(text)).replace("$", "<span>$</span>")
 
 
+def folded(summary: str, html: str) -> str:
+    """HTML that shows only its `summary` until that is clicked."""
+    return f'<details><summary style="cursor:pointer">{literal(summary)}</summary>{html}</details>'
+
+
 def picture(png: bytes, text: str) -> dict[str, str]:
     """An output that shows a picture, compressed for storing in a notebook."""
     image = Image.open(BytesIO(png)).convert("RGB")
-    kind = "image/png"
+    content = _indexed(image)
+    if len(content) <= _PICTURE_BYTES:
+        return {"text/plain": text, "image/png": b64encode(content).decode()}
+    return {"text/plain": text, "image/jpeg": b64encode(_jpeg(image, quality=72)).decode()}
+
+
+def small_picture(png: bytes, text: str) -> str:
+    """A picture as HTML, compressed harder since it is folded away."""
+    image = Image.open(BytesIO(png)).convert("RGB")
+    content = _indexed(image)
+    if len(content) <= _FOLDED_BYTES:
+        return image_tag("image/png", b64encode(content).decode(), text)
+    image.thumbnail((_FOLDED_WIDTH, image.height), Image.Resampling.LANCZOS)
+    return image_tag("image/jpeg", b64encode(_jpeg(image, quality=62)).decode(), text)
+
+
+def image_tag(kind: str, base64: str, text: str) -> str:
+    """HTML that holds a picture of this MIME type."""
+    return f'<img src="data:{kind};base64,{base64}" alt="{escape(text)}" style="max-width:100%">'
+
+
+def _indexed(image: Image.Image) -> bytes:
     buffer = BytesIO()
     image.quantize(256, method=Image.Quantize.MAXCOVERAGE).save(buffer, "png")
-    if buffer.tell() > _PICTURE_BYTES:
-        kind = "image/jpeg"
-        buffer = BytesIO()
-        image.save(buffer, "jpeg", quality=72, optimize=True)
-    return {"text/plain": text, kind: b64encode(buffer.getvalue()).decode()}
+    return buffer.getvalue()
+
+
+def _jpeg(image: Image.Image, quality: int) -> bytes:
+    buffer = BytesIO()
+    image.save(buffer, "jpeg", quality=quality, optimize=True)
+    return buffer.getvalue()
 
 
 def player(y: np.ndarray, sr: int, caption: str) -> str:
@@ -80,14 +114,21 @@ def player(y: np.ndarray, sr: int, caption: str) -> str:
     )
 
 
-def html_table(header: list[str], rows: list[list[str]], align: str) -> str:
-    """A table of cells that are already HTML."""
+def html_table(header: list[str], rows: list[list[str]]) -> str:
+    """A table of sentences that are already HTML."""
+    sides = ["left"] * max(len(row) for row in [header, *rows])
+    return _grid(_row("th", header, sides), rows, sides)
 
-    def line(tag: str, cells: list[str]) -> str:
-        return "".join(f'<{tag} style="text-align:{align}">{cell}</{tag}>' for cell in cells)
 
-    body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
-    return f"<table><thead><tr>{line('th', header)}</tr></thead><tbody>{body}</tbody></table>"
+def _grid(head: str, rows: list[list[str]], sides: list[str]) -> str:
+    body = "".join(_row("td", row, sides) for row in rows)
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+
+
+def _row(tag: str, cells: list[str], sides: list[str]) -> str:
+    aligned = zip(cells, sides, strict=False)  # a table may have no headings
+    html = "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for cell, side in aligned)
+    return f"<tr>{html}</tr>"
 
 
 def flatten(frame: pd.DataFrame) -> pd.DataFrame:
@@ -101,12 +142,20 @@ def flatten(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(headings, axis="columns")
 
 
-def table(frame: pd.DataFrame) -> str:
-    """A flattened data frame, folded away if it is long."""
-    rows = [[literal(cell_text(cell)) for cell in row] for row in frame.itertuples(index=False)]
-    # pandas heads the column of an unnamed index "index", which tells a reader nothing.
-    header = ["" if column == "index" else literal(column) for column in frame.columns]
-    html = html_table(header, rows, "right")
-    if len(rows) > LONG_TABLE:
-        return f"<details><summary>{len(rows)} rows</summary>{html}</details>"
-    return html
+def table(frame: pd.DataFrame, entry: Mapping[str, Any] | None = None) -> str:
+    """A flattened data frame, as its `entry` in the data file asks, and folded if it is long."""
+    texts = readable(frame, entry or {})
+    sides = ["right" if numeric else "left" for numeric in texts.numeric]
+    head = _row("th", [literal(heading) for heading in texts.headings], sides)
+    if any(texts.groups):
+        head = _spanning_row(texts.groups) + head
+    html = _grid(head, [[literal(cell) for cell in row] for row in texts.rows], sides)
+    return folded(f"{len(frame)} rows", html) if len(frame) > LONG_TABLE else html
+
+
+def _spanning_row(groups: list[str]) -> str:
+    cells = []
+    for group, columns in groupby(groups):
+        span = len(list(columns))
+        cells.append(f'<th colspan="{span}" style="text-align:center">{literal(group)}</th>')
+    return f"<tr>{''.join(cells)}</tr>"

@@ -16,10 +16,17 @@ View = Callable[..., Figure | tuple[Figure, dict[str, tuple[np.ndarray, int]]]]
 Control = dict[str, Any] | list[Any] | SoundChoice
 Output = dict[str, str]  # one output of a cell, in each of its formats
 
-# A saved notebook has no live controls. This hides the error that JupyterLab shows in their place.
+_RUN_AGAIN = "Run this cell again to get its controls."
+# A saved notebook has no live controls. This replaces the error that JupyterLab shows for them.
+_LOST_WIDGET = ".jp-OutputArea:has(.tfpaper) .jp-OutputArea-output.jupyter-widgets"
 _SAVED = (
-    '<style class="tfpaper">.jp-OutputArea:has(.tfpaper) '
-    ".jp-OutputArea-output.jupyter-widgets {display: none}</style>"
+    f'<style class="tfpaper">{_LOST_WIDGET} {{font-size: 0}} '
+    f'{_LOST_WIDGET}::after {{content: "{_RUN_AGAIN}"; font-size: 1rem}}</style>'
+)
+# Hides the two outputs that follow the controls.
+_CONTROLS = ".jp-OutputArea-child:has(.tfpaper-redrawn)"
+_HIDE_STALE = (
+    f'<style class="tfpaper-redrawn">{_CONTROLS} + *, {_CONTROLS} + * + * {{display: none}}</style>'
 )
 _LOOK = {"style": {"description_width": "initial"}, "layout": {"width": "30em"}}
 
@@ -108,21 +115,37 @@ def explore(view: View, **controls: Control) -> None:
     {...}
     """
     live = _cells.interactive()
-    # A control moves long after this cell has ended, when the parameters may have changed.
-    source = _cells.cells().current
+    check = _cells.cells().guard()
 
     def draw(settings: dict[str, Any]) -> list[Output]:
-        _cells.cells().check(source)
+        check()
         return _draw(view, controls, settings, live=live)
 
-    outputs = draw({name: _initial(control) for name, control in controls.items()})
+    outputs = _first_drawing(draw, controls)
     handles = [DisplayHandle() for _ in outputs]
     if live:
         panel = _Panel(controls, draw, handles).box
-        # A saved notebook that is not trusted shows a widget's text form, so it is left empty.
-        display(panel._repr_mimebundle_() | {"text/plain": ""}, raw=True)
+        # A saved notebook that is not trusted shows a widget's text form.
+        display(panel._repr_mimebundle_() | {"text/plain": _RUN_AGAIN}, raw=True)
     for handle, output in zip(handles, outputs, strict=True):
         handle.display(output, raw=True)  # ordinary outputs, which a saved notebook keeps
+
+
+def _first_drawing(
+    draw: Callable[[dict[str, Any]], list[Output]], controls: dict[str, Control]
+) -> list[Output]:
+    """Draw for the initial settings. A sound that was chosen earlier must not cost the controls."""
+    try:
+        return draw({name: _initial(control) for name, control in controls.items()})
+    except ValueError as error:
+        menus = [control for control in controls.values() if isinstance(control, SoundChoice)]
+        carried = [sounds for sounds in menus if sounds.label != sounds.first_label]
+        if not carried:
+            raise
+        for sounds in carried:
+            print(f"{sounds.label} is no longer chosen: {error}")
+            sounds.label = sounds.first_label
+    return _first_drawing(draw, controls)
 
 
 def _initial(control: Control) -> Any:
@@ -154,6 +177,13 @@ def _draw(
     return [picture, {"text/plain": note, "text/html": html}]
 
 
+def _as_html(output: Output) -> str:
+    if "text/html" in output:
+        return output["text/html"]
+    kind = next(kind for kind in output if kind.startswith("image/"))
+    return _display.image_tag(kind, output[kind], "The picture for these settings")
+
+
 class _Panel:
     """The widgets of one `explore`, and a line that says what they are doing."""
 
@@ -168,6 +198,8 @@ class _Panel:
         self._draw = draw
         self._handles = handles
         self._status = ipywidgets.HTML(layout={"width": "100%"})
+        self._page = _cells.page()
+        self._redrawn = ipywidgets.HTML(layout={"width": "100%"})
         self._widgets = {}
         self._setting_menu = False
         children = []
@@ -198,15 +230,19 @@ class _Panel:
                 widget.observe(self._redraw, "value")
             self._widgets[name] = widget
             children += [widget, *extras]
-        self.box = ipywidgets.Box([*children, self._status], layout={"flex_flow": "row wrap"})
+        children += [self._status, self._redrawn]
+        self.box = ipywidgets.Box(children, layout={"flex_flow": "row wrap"})
 
     def _redraw(self, _change: object = None) -> None:
-        def work() -> None:
-            outputs = self._draw({name: widget.value for name, widget in self._widgets.items()})
-            for handle, output in zip(self._handles, outputs, strict=True):
-                handle.update(output, raw=True)
+        self._attempt("Computing…", self._update)
 
-        self._attempt("Computing…", work)
+    def _update(self) -> None:
+        outputs = self._draw({name: widget.value for name, widget in self._widgets.items()})
+        for handle, output in zip(self._handles, outputs, strict=True):
+            handle.update(output, raw=True)
+        # A page that has been reloaded has live controls, but ignores updates to older outputs.
+        if _cells.page() != self._page or self._redrawn.value:
+            self._redrawn.value = _HIDE_STALE + "".join(_as_html(output) for output in outputs)
 
     def _choose(self, sounds: SoundChoice, menu: Any, _change: object) -> None:
         if not self._setting_menu:
@@ -221,21 +257,27 @@ class _Panel:
     def _change_sound(
         self, sounds: SoundChoice, menu: Any, doing: str, work: Callable[[], None]
     ) -> None:
-        loaded = self._attempt(doing, work)
-        # The menu must name the sound in use, which after a failure is still the old one.
+        def load_and_draw() -> None:
+            with sounds.on_trial():
+                work()
+                self._set_menu(sounds, menu)
+                self._status.value = "Computing…"
+                self._update()
+
+        self._attempt(doing, load_and_draw)
+        self._set_menu(sounds, menu)  # after a failure, the sound in use is still the old one
+
+    def _set_menu(self, sounds: SoundChoice, menu: Any) -> None:
         self._setting_menu = True
         menu.options = sounds.labels
         menu.value = sounds.label
         self._setting_menu = False
-        if loaded:
-            self._redraw()
 
-    def _attempt(self, doing: str, work: Callable[[], None]) -> bool:
+    def _attempt(self, doing: str, work: Callable[[], None]) -> None:
         self._status.value = doing
         try:
             work()
         except Exception as error:  # a widget callback's traceback would only reach the log
             self._status.value = f"<b>{_display.literal(error)}</b>"
-            return False
-        self._status.value = ""
-        return True
+        else:
+            self._status.value = ""

@@ -1,7 +1,11 @@
 """The house style, spectrograms, and figures as image files."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from io import BytesIO
+from string import ascii_lowercase
 from typing import Any
 
 import matplotlib as mpl
@@ -10,10 +14,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
+
+from tfpaper import _checks
 
 WIDTH = 10.0  # inches
 DPI = 130
+_LOG_BANDS = 400  # at most, on a logarithmic frequency axis: about one for each row of pixels
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 _STAMP_COLOUR = "#a85400"
@@ -25,17 +33,24 @@ _METADATA: dict[str, dict[str, Any]] = {
 }
 
 
-@cache
 def use_style() -> None:
-    """Set the house style, once, so that a reader's own changes to it stay."""
+    """Set the house style. A reader's later changes to `matplotlib.rcParams` stay."""
+    style = _set_style()
+    # `%matplotlib inline` applies InlineBackend.rc again. That is for the screen, where it may
+    # make the text white, and it must not reach a saved figure.
+    if inline := sys.modules.get("matplotlib_inline.config"):
+        for key, value in inline.InlineBackend.instance().rc.items():
+            if key in style and mpl.rcParams[key] == mpl.RcParams({key: value})[key]:
+                mpl.rcParams[key] = style[key]
+
+
+@cache
+def _set_style() -> mpl.RcParams:
+    """Replace whatever a matplotlibrc or a startup file has set. Returns the whole style."""
     japanese = sorted(_JAPANESE_FONTS & set(fontManager.get_font_names()))
     # The inline backend sets its own style when it first loads, so make it load now.
     plt.close(plt.figure())
-    # A matplotlibrc must not reach the saved figures. What this session has set may.
-    settings: list[Any] = [key for key in mpl.rcParams if key != "backend"]
-    own = {key: mpl.rcParams[key] for key in settings if mpl.rcParams[key] != mpl.rcParamsOrig[key]}
     plt.style.use("default")
-    mpl.rcParams.update(own)
     mpl.rcParams.update(
         {
             "font.family": ["DejaVu Sans", *japanese],
@@ -53,6 +68,7 @@ def use_style() -> None:
             "pdf.fonttype": 42,  # TrueType, since publishers refuse matplotlib's Type 3
         }
     )
+    return mpl.rcParams.copy()
 
 
 def plain(text: object) -> str:
@@ -117,6 +133,7 @@ def spectrogram(
     db_range: float = 80.0,
     reference: float | None = None,
     frequencies: np.ndarray | None = None,
+    log_frequency: tuple[float, float] | None = None,
     colorbar: bool = True,
 ) -> Any:
     """Draw the magnitude of a spectrogram in decibels, with its axes in seconds and hertz.
@@ -138,6 +155,9 @@ def spectrogram(
     frequencies : numpy.ndarray, optional
         The frequency of each row in Hz, for a logarithmic axis. By default the rows are evenly
         spaced from 0 Hz to ``sr / 2``.
+    log_frequency : (float, float), optional
+        Draw from the first of these frequencies to the second, in Hz, on a logarithmic axis.
+        Evenly spaced rows that would be thinner than a pixel are merged by their mean power.
     colorbar : bool, default True
         Whether to add a colour bar.
 
@@ -158,6 +178,13 @@ def spectrogram(
     """
     magnitude = np.abs(X)
     reference = float(reference or magnitude.max() or 1.0)
+    if log_frequency is not None:
+        low, high = log_frequency
+        _checks.number("the lower end of log_frequency", low, above=0, below=sr / 2)
+        _checks.number("the upper end of log_frequency", high, above=low)
+    edges = None
+    if log_frequency is not None and frequencies is None:
+        magnitude, edges = _log_bands(magnitude, sr, *log_frequency)
     floor = 10 ** (-db_range / 20)
     level = 20 * np.log10(np.maximum(magnitude / reference, floor))
     n_rows, n_columns = level.shape
@@ -165,7 +192,11 @@ def spectrogram(
     step = hop_length / sr
 
     image: Any
-    if frequencies is None:
+    if edges is not None:
+        times = step * (np.arange(n_columns + 1) - 0.5)
+        image = axes.pcolormesh(times, edges, level, rasterized=True, **scale)
+        _log_axis(axes, log_frequency)
+    elif frequencies is None:
         # Each pixel is centred on its time and frequency, so the picture overhangs by half of one.
         top = sr / 2000
         half_row = top / max(n_rows - 1, 1) / 2
@@ -177,14 +208,34 @@ def spectrogram(
     else:
         times = step * np.arange(n_columns)
         image = axes.pcolormesh(times, frequencies, level, rasterized=True, **scale)
-        axes.set(yscale="log", ylabel="Frequency (Hz)")
-        axes.yaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(mpl.ticker.NullFormatter())
+        _log_axis(axes, log_frequency)
     axes.set_xlabel("Time (s)")
     if colorbar:
         axes.figure.colorbar(image, ax=axes, label="Level (dB)")
     return image
+
+
+def _log_bands(
+    magnitude: np.ndarray, sr: float, low: float, high: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spaced rows merged into bands for a logarithmic axis, and the bands' edges in Hz."""
+    n_rows = len(magnitude)
+    spacing = sr / 2 / max(n_rows - 1, 1)
+    rows = np.round(np.geomspace(low, high, _LOG_BANDS) / spacing).astype(int)
+    starts = np.unique(np.minimum(rows, n_rows - 1))  # the first row of each band
+    bounds = np.append(starts, starts[-1] + 1)
+    power = np.add.reduceat(magnitude[: bounds[-1]].astype(float) ** 2, starts)
+    edges = np.maximum((bounds - 0.5) * spacing, low / 2)  # the row at 0 Hz has no lower edge
+    return np.sqrt(power / np.diff(bounds)[:, None]), edges
+
+
+def _log_axis(axes: Axes, limits: tuple[float, float] | None) -> None:
+    axes.set(yscale="log", ylabel="Frequency (Hz)")
+    axes.yaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(mpl.ticker.NullFormatter())
+    if limits is not None:
+        axes.set_ylim(*limits)
 
 
 def spectrograms(panels: dict[str, np.ndarray], *, height: float = 2.8, **options: Any) -> Figure:
@@ -221,6 +272,45 @@ def spectrograms(panels: dict[str, np.ndarray], *, height: float = 2.8, **option
         panel.label_outer()
     figure.colorbar(image, ax=axes, label="Level (dB)")
     return figure
+
+
+@contextmanager
+def panel_letters(figure: Figure, *, wanted: bool = True) -> Iterator[None]:
+    """Begin the panels' titles with (a), (b) and so on, for as long as the block lasts."""
+    titles = _titles(figure)
+    texts = [title.get_text() for title in titles]
+    has_letters = any(text.startswith("(a)") for text in texts)
+    if wanted and not has_letters and 1 < len(titles) <= len(ascii_lowercase):
+        for letter, title, text in zip(ascii_lowercase, titles, texts, strict=False):
+            title.set_text(f"({letter}) {text}".strip())
+    try:
+        yield
+    finally:
+        for title, text in zip(titles, texts, strict=True):
+            title.set_text(text)
+
+
+def _titles(figure: Figure) -> list[Text]:
+    """The title of each panel, in the order in which the panels were made."""
+    places: dict[Any, list[Axes]] = {}  # twin axes share a place
+    for axes in figure.axes:
+        is_panel = axes.get_visible() and axes.get_label() != "<colorbar>"
+        if is_panel and axes.get_subplotspec() is not None:
+            places.setdefault(axes.get_subplotspec(), []).append(axes)
+    panels = [twins[0] for twins in places.values() if any(axes.has_data() for axes in twins)]
+
+    # A panel with no title has its letter where the others have theirs.
+    centred = any(axes.get_title() for axes in panels)
+    titles = []
+    for axes in panels:
+        if axes.get_title("left"):
+            # Its public setter would reset the font.
+            titles.append(axes._left_title)  # type: ignore[attr-defined]
+        elif centred:
+            titles.append(axes.title)
+        else:
+            titles.append(axes.set_title("", loc="left"))
+    return titles
 
 
 def render(

@@ -1,4 +1,4 @@
-"""The published run, as a notebook shows it beside its own results and borrows scores from it."""
+"""The full-size run, as a notebook shows it beside its own results and borrows scores from it."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -6,37 +6,28 @@ from typing import Any
 import pandas as pd
 
 from tfpaper._paths import PUBLISHED
-from tfpaper.companion.notebook import _display, _verdicts
+from tfpaper.companion._catalog import declare
+from tfpaper.companion._parameters import EXECUTION, resolve
 from tfpaper.companion.results import _numbers, _store
 
 Item = dict[str, Any]  # an entry of "figures" or "tables"
 
 
-def show(paper: str, item: Item) -> str | None:
-    """Show the published version of a figure or table, and the verdicts that rest on it.
+def as_stored(paper: str, parameters: Mapping[str, Any]) -> bool:
+    """Whether the paper has a full-size run, and these are the parameters of its stored preview."""
+    stored = resolve(declare(paper), {})
+    unchanged = parameters == {key: stored[key] for key in stored if key not in EXECUTION}
+    return unchanged and (PUBLISHED / paper / _store.RESULTS).is_file()
 
-    Returns its caption, or None if the notebook's words do not speak of it or it was not published.
-    """
-    name = item["name"]
-    published = _entry(paper, name)
-    if not (item["paper"] or item.get("published")) or not published:
+
+def exhibit(paper: str, name: str) -> tuple[bytes | pd.DataFrame, str] | None:
+    """A figure as a PNG file or a table as a frame, and its caption; None if there is none."""
+    item = _entry(paper, name)
+    if not item or not (path := PUBLISHED / paper / item["files"][0]).exists():
         return None
-    first_file = PUBLISHED / paper / published["files"][0]
-    if not first_file.exists():
-        return None
-
-    lead = f"{item['paper']}, from the published run" if item["paper"] else "The published run"
-    caption = _display.paragraph(published["caption"], lead)
-    if first_file.suffix == ".png":
-        _display.show_picture(first_file.read_bytes(), f"<Published figure {name}>")
-        _display.show(f"<Published caption {name}>", caption)
-    else:
-        frame = _numbers.read_as_written(first_file.parent, published)
-        _display.show(f"<Published table {name}>", caption + _display.table(frame))
-
-    by_key = {claim.get("key"): claim for claim in _store.published_claims(paper).values()}
-    _verdicts.show_in_brief([by_key[key] for key in item.get("claims", []) if key in by_key])
-    return published["caption"]
+    if path.suffix == ".png":
+        return path.read_bytes(), item["caption"]
+    return _numbers.read_as_written(path.parent, item), item["caption"]
 
 
 def table(

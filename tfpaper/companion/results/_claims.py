@@ -1,7 +1,8 @@
 """Verdicts: from a criterion and one score for each unit, to an effect, an interval and a word.
 
-A claim has one or more *readings*, which are alternatives for what the paper leaves open. Each
-reading has one or more *parts*, which must all hold. Each part has a score for every unit.
+A claim has one or more *interpretations* of what the paper leaves open. Each has one or more
+*parts*, which must all hold. Each part has a score for every unit. In the stored keys, and so in
+the names here, an interpretation is a ``reading`` and the threshold is the ``line``.
 """
 
 import math
@@ -21,13 +22,14 @@ UNDECIDED = "inconclusive"
 COLOURS = {
     HOLDS: "#00805d",
     "depends": "#7048a8",
-    "partly": "#a86f00",
+    "partly": "#966300",
     FAILS: "#c44500",
     UNDECIDED: "#56657a",
-    "not testable": "#777777",
+    "not testable": "#707070",
 }
 VERDICTS = tuple(COLOURS)
 VERBS = {HOLDS: "holds", "partly": "holds in part", FAILS: "fails", UNDECIDED: "is undecided"}
+OUR_THRESHOLD = "We chose the threshold ourselves."
 _BETTER = "#0072b2"
 
 
@@ -108,10 +110,10 @@ def judge(
 
     about_control = ""
     if control is not None:
-        rivals = _reading(rule, "control", control)["parts"]
-        effects = ", ".join(f"{part['effect']:.3g}" for part in rivals)
+        baseline = _reading(rule, "control", control)["parts"]
+        effects = ", ".join(f"{part['effect']:.3g}" for part in baseline)
         about_control = f"{rule.get('control', 'The control')}: {effects}"
-        if not rule.get("remark") and any(part["verdict"] == HOLDS for part in rivals):
+        if not rule.get("remark") and any(part["verdict"] == HOLDS for part in baseline):
             word = "not testable"
             reason = "The control meets the criterion too."
 
@@ -121,7 +123,7 @@ def judge(
         "measured": describe(main),
         "criterion": criterion(rule),
         "verdict": word,
-        "reason": reason,
+        "reason": f"{reason} {rule.get('under', '')}".strip(),
         "timing": rule.get("timing", False),
         "beyond": False,
         "check": rule.get("check", False),
@@ -142,7 +144,7 @@ def judge(
 
 
 def whose_line(rule: Rule) -> str:
-    """Whether the line is "zero", comes from the "paper", or is "ours"."""
+    """Whether the threshold is "zero", comes from the "paper", or is "ours"."""
     if all(rule[side] == 0 for side in ("above", "below") if side in rule):
         return "zero"
     return rule.get("line", "ours")
@@ -163,13 +165,24 @@ def describe(reading: Mapping[str, Any]) -> str:
     """The effect, interval and number of units of each part of a reading."""
     texts = []
     for part in reading["parts"]:
+        effect, *bounds = _aligned([part["effect"], *(part["interval"] or [])])
         spread = f"n = {part['n']}"
-        if part["interval"]:
-            low, high = part["interval"]
-            spread = f"{low:.3g} to {high:.3g}, {spread}"
+        if bounds:
+            spread = f"{bounds[0]} to {bounds[1]}, {spread}"
         label = f"{part['name']}: " if part["name"] else ""
-        texts.append(f"{label}{part['effect']:.3g} ({spread})")
+        texts.append(f"{label}{effect} ({spread})")
     return "; ".join(texts)
+
+
+def _aligned(numbers: list[float]) -> list[str]:
+    """An effect and its interval, with the same decimals, and enough to show each one's sign."""
+    sizes = [abs(number) for number in numbers if number] or [1.0]
+    style = ".3g"
+    if min(sizes) >= 1e-4 and max(sizes) < 1e6:
+        three_digits = 2 - math.floor(math.log10(max(sizes)))
+        first_digit = -math.floor(math.log10(min(sizes)))
+        style = f".{max(three_digits, first_digit, 0)}f"
+    return [format(number, f"z{style}").replace("-", "−") for number in numbers]
 
 
 def ends(part: Mapping[str, Any]) -> list[float]:
@@ -198,29 +211,30 @@ def _reason(rule: Rule, readings: list[dict[str, Any]], word: str) -> str:
         return "The paper only remarks on this, with no experiment, so it is measured, not judged."
     sentences = []
     if word == "depends" and "setting" in rule:
-        sentences.append(f"It turns on {rule['setting']}.")
+        sentences.append(f"The result depends on {rule['setting']}.")
 
     main = readings[0]
     if len(readings) > 1:
-        sentences.append(_outcomes("It", readings, "with", "under every reading"))
+        sentences.append(_outcomes("The claim", readings, "with", "under every interpretation"))
     if len(main["parts"]) > 1 and main["verdict"] != HOLDS:
-        subject = "Under the main reading it" if len(readings) > 1 else "It"
+        subject = "Under the main interpretation, it" if len(readings) > 1 else "The claim"
         sentences.append(_outcomes(subject, main["parts"], "for", "in every part"))
     if not sentences and main["verdict"] == FAILS:
-        sentences.append("The whole interval misses the line.")
+        sentences.append("The whole interval is on the wrong side of the threshold.")
     if not sentences and main["verdict"] == UNDECIDED:
-        sentences.append("The interval spans the line." if main["n"] > 1 else "There is one unit.")
+        spanning = "The interval includes the threshold."
+        sentences.append(spanning if main["n"] > 1 else "One score gives no interval.")
 
     if any(reading["verdict"] in (FAILS, "partly") for reading in readings):
         if rule.get("better"):
             sentences.append("Where it fails, our run does better than the paper reports.")
         if whose_line(rule) == "ours" and not rule.get("check"):
-            sentences.append("The line is ours, not the paper's.")
+            sentences.append(OUR_THRESHOLD)
     return " ".join(sentences)
 
 
 def _outcomes(subject: str, cases: list[dict[str, Any]], preposition: str, everywhere: str) -> str:
-    """A sentence such as ``It holds for “a” and “b”, and fails for “c”.``."""
+    """A sentence such as ``The claim holds for “a” and “b”, and fails for “c”.``."""
     clauses = []
     for word, verb in VERBS.items():
         names = [f"“{case['name']}”" for case in cases if case["verdict"] == word]
@@ -327,7 +341,7 @@ def _paired_binary(wins: int, losses: int, n: int) -> list[float]:
 def _side(rule: Rule, low: float, high: float) -> str:
     """Whether all of an interval is on the paper's side, all on the other, or neither."""
     if "above" not in rule and "below" not in rule:
-        return UNDECIDED  # a remark, which has no line
+        return UNDECIDED  # a remark, which has no threshold
     if _margin(rule, low, high) > 0:
         return HOLDS
     if high <= rule.get("above", -math.inf) or low >= rule.get("below", math.inf):

@@ -24,7 +24,7 @@ h2 {margin-top: 2em; font-size: 1.3em; line-height: 1.3}
 h3 {margin-top: 2.2em; padding-top: .8em; border-top: 1px solid #ddd}
 img {max-width: 100%}
 table {border-collapse: collapse; font-size: 85%; display: block; overflow-x: auto}
-td, th {border: 1px solid #ddd; padding: .3em .6em; text-align: left; white-space: nowrap}
+td, th {border: 1px solid #ddd; padding: .3em .6em; text-align: left}
 nav a {margin-right: 1em; white-space: nowrap}
 .notice {background: #fff6dd; border-radius: 8px; padding: .1em 1em}
 .players {display: flex; flex-wrap: wrap; gap: .5em 1.5em}
@@ -60,12 +60,18 @@ def write(root: Path, fresh: list[Path]) -> Path:
     if any(_store.is_preview(run.results) for run in runs.values()):
         notice = (
             "**This is a preview**, on short or synthetic clips. The pictures and sounds are from "
-            "this run. It is too small to judge a claim, so the answers are the published run's."
+            "this run. It is too small to judge a claim, so the answers are the full-size run's."
         )
         body += f'<div class="notice">{_to_html(notice)}</div>'
     contents = "".join(f'<a href="#{escape(name)}">{escape(name)}</a> ' for name in runs)
     _save(index, "tfpaper results", f"{body}<p><nav>{contents}</nav></p>{''.join(cards)}")
     return index
+
+
+def write_page(folder: Path) -> Path:
+    """Write the pages for a run that has just been saved, and return that run's own."""
+    write(folder.parent, [folder])
+    return _free_path(folder.parent, _store.read_results(folder)["notebook"])
 
 
 def _card(run: _store.Saved, page: Path) -> str:
@@ -77,7 +83,7 @@ def _card(run: _store.Saved, page: Path) -> str:
     html = f'<p class="paper">{escape(name)}: {escape(PAPERS.get(name, ""))}</p>'
     html += f"<h2>{escape(question)}</h2>"
     if "answer" in about:
-        html += _to_html(f"**The published run:** {about['answer']}")
+        html += _to_html(f"**The full-size run:** {about['answer']}")
 
     sounds = {sound["name"]: sound for sound in run.results["audio"]}
     players = ""
@@ -86,9 +92,7 @@ def _card(run: _store.Saved, page: Path) -> str:
             players += _markdown.player(run, sounds[card[when]], when.capitalize())
     html += f'<div class="players">{players}</div>'
 
-    figures = {figure["name"]: figure for figure in run.results["figures"]}
-    figure = figures.get(card.get("picture")) or next(iter(figures.values()), None)
-    if figure:
+    if figure := _markdown.card_figure(run):
         source = _markdown.link(run, f"{figure['name']}.png")
         alternative = escape(figure.get("title") or figure["name"])
         html += f'<a href="{source}"><img src="{source}" alt="{alternative}"></a>'

@@ -8,29 +8,33 @@ from typing import Any
 from urllib.parse import quote
 
 from tfpaper.companion._catalog import PAPERS, paper
-from tfpaper.companion.results import _claims, _numbers, _store
+from tfpaper.companion.results import _claims, _numbers, _store, _tables
 
 Item = dict[str, Any]  # an entry of "figures", "tables" or "audio"
 
 PREVIEW = (
     "**This is a preview**, on short or synthetic clips. It is too small to judge a claim, so each "
-    "measurement stands beside the verdict of the published run."
+    "measurement stands beside the verdict of the full-size run."
 )
-_HOW_TO_READ = """\
-A *claim* is something that the paper's experiments assert. We measure it on several talkers, \
-excerpts or trials, and under each plausible *reading* of what the paper leaves open. A reading \
-holds if the whole 95 % interval of the mean is on the claimed side of a line, and fails if all of \
-it is on the other. The line is zero, or comes from the paper's numbers, or else is one that we \
-chose, and then the criterion says so. A claim is **reproduced** if its main reading holds and \
-none fails, and **not reproduced** the other way round, unless the line is only ours. It \
-**depends** if one reading holds and another fails, and is **partly** reproduced if its parts are \
-decided differently. Otherwise it is **inconclusive**."""
+HOW_TO_READ = """\
+A *claim* is something that the paper's experiments assert. We measure it on several speakers, \
+excerpts or trials, under each plausible *interpretation* of what the paper leaves open. An \
+interpretation *holds* if the whole 95 % interval of the mean is on the claimed side of a \
+threshold. It *fails* if the whole interval is on the other side.
+
+- **reproduced**: the main interpretation holds, and none fails.
+- **not reproduced**: the main interpretation fails, and none holds.
+- **depends**: one interpretation holds, and another fails.
+- **partly**: one part of the claim holds, and another fails.
+- **inconclusive**: an interval includes the threshold, or the claim fails only a threshold that \
+we chose.
+- **not testable**: the paper gives no experiment, or a baseline passes the same test."""
 
 
 def page(run: _store.Saved, *, players: bool = False) -> str:
     """The page. Its links are relative to the folder above the run's.
 
-    It leaves out any file that is not there: a wheel carries only some of the published run.
+    It leaves out any file that is not there: a wheel carries only some of the full-size run.
     """
     blocks = _Page(run, players).blocks()
     return "\n\n".join(block for block in blocks if block) + "\n"
@@ -62,19 +66,47 @@ def shortfall(run: _store.Saved, item: Item) -> str:
 
 def text(value: Any) -> str:
     """A value that Markdown shows as it is."""
-    words = _numbers.cell_text(value).removeprefix("'").split()  # the ' that defuses a CSV cell
+    words = _numbers.cell_text(value).split()
     return re.sub(r"[\\`*_|<>$\[\]~&]", lambda match: f"&#{ord(match[0])};", " ".join(words))
 
 
-def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    """A table of cells that are already Markdown."""
-    header = list(header)
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def table(header: list[str], rows: Iterable[list[str]], numeric: list[bool] | None = None) -> str:
+    """A table of cells that are already Markdown. Its `numeric` columns are aligned right."""
+    rules = ["---:" if right else "---" for right in numeric or [False] * len(header)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in [header, rules, *rows])
 
 
-def _word(claim: _claims.Claim) -> str:
-    return f"**{claim['verdict']}**{_claims.remark(claim)}"
+def verdict_table(run: _store.Saved, claims: list[_claims.Claim]) -> str:
+    """A row for each claim. A preview has the full-size run's verdicts, but judges its checks."""
+    borrowed = _store.is_preview(run.results) and not claims[0].get("check")
+    published = _store.published_claims(run.name)
+    header = ["Claim", "Paper", "Verdict of the full-size run" if borrowed else "Verdict"]
+    # A claim that `Run.claim` recorded has no section of its own for its measurement.
+    if any("scores" not in claim for claim in claims):
+        header.append("Measured")
+
+    rows = []
+    for claim in claims:
+        judged = published.get(claim["claim"]) if borrowed else claim
+        word = f"**{judged['verdict']}**{_claims.remark(judged)}" if judged else "–"
+        row = [text(claim["claim"]), text(claim["paper"]), word]
+        if "Measured" in header:
+            reason = "" if borrowed else claim["reason"]
+            row.append(text(f"{claim['measured']} ({claim['criterion']}). {reason}"))
+        rows.append(row)
+    return table(header, rows)
+
+
+def card_figure(run: _store.Saved) -> Item | None:
+    """The figure that the paper's data file chooses for its card, or else the run's first."""
+    figures = {figure["name"]: figure for figure in run.results["figures"]}
+    chosen = paper(run.name).get("card", {}).get("picture")
+    return figures.get(chosen) or next(iter(figures.values()), None)
+
+
+def title(item: Item) -> str:
+    """The heading of a figure or table. Early releases stored none."""
+    return text(item.get("title") or item["name"].replace("_", " ").capitalize())
 
 
 class _Page:
@@ -87,6 +119,7 @@ class _Page:
         self._players = players
         self._preview = _store.is_preview(run.results)
         self._published = _store.published_claims(self._name)
+        self._card = paper(self._name).get("card", {})
         shown = run.results["figures"] + run.results["tables"]
         self._shown = sorted(shown, key=lambda item: item.get("order", 0))
 
@@ -96,16 +129,16 @@ class _Page:
         yield PREVIEW if self._preview else ""
         yield about.get("citation", "")
         yield about.get("question", "")
-        if "answer" in about:
-            yield f"**What the published run found.** {about['answer']}"
+        if "answer" in about and self._players:  # the gallery leaves this to the README
+            yield f"**What the full-size run found.** {about['answer']}"
         yield about.get("terms", "")
 
         groups = _claims.kinds(self._results["claims"])
-        for title, claims in groups.items():
-            yield f"## {title}"
-            yield "\n".join(self._claim_in_brief(claim) for claim in claims)
+        for heading, claims in groups.items():
+            yield f"## {heading}"
+            yield verdict_table(self._run, claims)
         if groups:
-            yield _HOW_TO_READ
+            yield HOW_TO_READ
 
         yield "## Figures, tables and measurements"
         yield self._sounds_beside("")
@@ -124,33 +157,20 @@ class _Page:
     def _is_judged(self, claim: _claims.Claim) -> bool:
         return not self._preview or bool(claim.get("check"))
 
-    def _claim_in_brief(self, claim: _claims.Claim) -> str:
-        line = f"- {text(claim['claim'])} ({text(claim['paper'])}): "
-        if self._is_judged(claim):
-            line += f"{_word(claim)}."
-        elif claim["claim"] in self._published:
-            line += f"{_word(self._published[claim['claim']])} in the published run."
-        else:
-            line += "measured."
-        if "scores" not in claim:  # recorded by `Run.claim`, so it has no section of its own
-            line += f" {text(claim['measured'])} ({text(claim['criterion'])})."
-            line += f" {text(claim['reason'])}" if self._is_judged(claim) else ""
-        return line.strip()
-
     def _claim(self, claim: _claims.Claim) -> Iterator[str]:
         yield f"### {'Check' if claim['check'] else 'Claim'}: {text(claim['claim'])}"
         published = self._published.get(claim["claim"])
         if self._is_judged(claim):
             yield f"**{claim['verdict'].capitalize()}.** {text(claim['reason'])}".strip()
-            yield self._picture("Each reading's effect and interval", claim.get("picture", ""))
+            yield self._picture("Means and intervals", claim.get("picture", ""))
         elif published:
-            verdict = f"**In the published run: {published['verdict']}.**"
+            verdict = f"**In the full-size run: {published['verdict']}.**"
             yield f"{verdict} {text(published['reason'])} Measured: {text(published['measured'])}."
             yield self._published_picture(claim)
 
         lines = [f"Criterion: {text(claim['criterion'])}."]
         if claim.get("line") == "ours" and not claim["check"]:
-            lines[0] += " The line is ours, not the paper's."
+            lines[0] += f" {_claims.OUR_THRESHOLD}"
         readings = claim.get("readings", [])
         measured = "Measured" if self._is_judged(claim) else "This preview"
         if len(readings) > 1:
@@ -159,11 +179,11 @@ class _Page:
                 lines.append(f"{measured} with “{text(reading['name'])}”: {described}.")
         else:
             lines.append(f"{measured}: {text(claim['measured'])}.")
-        # Beneath the published plot, a preview's numbers must not be taken for that run's.
+        # Beneath the full-size run's plot, a preview's numbers must not be taken for that run's.
         whose = "" if self._is_judged(claim) else " in this preview"
         for other in claim.get("sensitivities", []):
             described = text(_claims.describe(other))
-            lines.append(f"Sensitivity{whose}, not judged, “{text(other['name'])}”: {described}.")
+            lines.append(f"Sensitivity analysis{whose}, “{text(other['name'])}”: {described}.")
         if claim["control"]:
             lines.append(f"Control{whose}: {text(claim['control'])}.")
         if self._has(claim["scores"]):
@@ -173,34 +193,39 @@ class _Page:
     def _has(self, file: str) -> bool:
         return (self._run.folder / file).is_file()
 
-    def _picture(self, title: str, file: str) -> str:
-        return f"![{title}]({link(self._run, file)})" if self._has(file) else ""
+    def _picture(self, words: str, file: str) -> str:
+        return f"![{words}]({link(self._run, file)})" if self._has(file) else ""
 
     def _published_picture(self, claim: _claims.Claim) -> str:
-        """The published run's plot, inside the page, so that the folder can be moved or sent."""
+        """The full-size run's plot, inside the page, so that the folder can be moved or sent."""
         png = _store.published_plot(self._name, claim)
         if not png:
             return ""
         address = f"data:image/png;base64,{b64encode(png).decode()}"
-        return f"![Each reading's effect and interval in the published run]({address})"
+        return f"![Means and intervals in the full-size run]({address})"
 
     def _figure_or_table(self, item: Item) -> Iterator[str]:
-        title = item.get("title") or item["name"].replace("_", " ").capitalize()
-        yield "### " + text(f"{item['paper']}: {title}" if item["paper"] else title)
+        number = f"{text(item['paper'])}: " if item["paper"] else ""
+        yield f"### {number}{title(item)}"
         if item in self._results["figures"]:
-            yield self._picture(text(title), f"{item['name']}.png")
+            yield self._picture(title(item), f"{item['name']}.png")
         elif self._has(item["files"][0]):
-            frame = _numbers.read_csv(self._run.folder, item)
-            if len(frame) <= _numbers.LONG_TABLE:
-                rows = ([text(cell) for cell in row] for row in frame.itertuples(index=False))
-                yield table((text(column) for column in frame), rows)
-            else:
-                yield f"Its {len(frame)} rows are in the CSV file."
+            yield self._table(item)
         yield shortfall(self._run, item)
         others = [file for file in item["files"] if not file.endswith(".png") and self._has(file)]
         links = [f"[{file[-3:].upper()}]({link(self._run, file)})" for file in others]
         yield text(item["caption"]) + (f" ({', '.join(links)})" if links else "")
         yield self._sounds_beside(item["name"])
+
+    def _table(self, item: Item) -> str:
+        frame = _numbers.read_as_written(self._run.folder, item)
+        if len(frame) > _numbers.LONG_TABLE:
+            return f"Its {len(frame)} rows are in the CSV file."
+        texts = _tables.readable(frame, item)
+        header = []
+        for group, heading in zip(texts.groups, texts.headings, strict=True):
+            header.append(text(f"{group}: {heading}" if group else heading))
+        return table(header, ([text(cell) for cell in row] for row in texts.rows), texts.numeric)
 
     def _sounds_beside(self, name: str) -> str:
         """The players that go with a figure or table, or with none if `name` is empty."""
@@ -211,9 +236,14 @@ class _Page:
         return f'<div class="players">{players}</div>' if players else ""
 
     def _place(self, sound: Item) -> str:
-        """The figure or table that a sound names, or else the last one that came before it."""
+        """The figure or table that a sound names, or else the last one that came before it.
+
+        Empty, for the top of the page, if it is the card's or its figure is not in this run.
+        """
         candidates = [item for item in self._shown if not item.get("claim")]
-        if any(item["name"] == sound.get("figure") for item in candidates):
-            return sound["figure"]
+        if named := sound.get("figure"):
+            return named if any(item["name"] == named for item in candidates) else ""
+        if sound["name"] in (self._card.get("before"), self._card.get("after")):
+            return ""
         earlier = [item for item in candidates if item.get("order", 0) < sound.get("order", 0)]
         return earlier[-1]["name"] if earlier else ""
