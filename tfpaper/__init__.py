@@ -24,6 +24,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "convex",
         "datasets",
         "dereverb",
+        "evaluation",
         "hpss",
         "metrics",
         "periodic",

@@ -1,12 +1,15 @@
 """Choosing files from a user's folder without opening the rest."""
 
 import os
+import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import TypeVar
 
+from tfpaper import _checks
 from tfpaper.audio import _read
 from tfpaper.datasets._clip import Clip, Source, printable
 
@@ -20,6 +23,7 @@ _EXTENSIONS = (
 AUDIO_EXTENSIONS = tuple(f".{extension}" for extension in _EXTENSIONS.split())
 _HIDDEN = (".", "__MACOSX")  # macOS puts the second into zip files, full of stubs named like audio
 _CAUSES_LISTED = 3
+_GROUPS_LISTED = 30
 
 
 def find(folder: _read.PathLike, extensions: tuple[str, ...]) -> tuple[Path, list[Path]]:
@@ -76,12 +80,15 @@ def spread(paths: list[Path], group_of: Callable[[Path], object]) -> list[Path]:
 def load_first(
     sources: Iterable[Source], load: Callable[[Source], Clip], count: int | None
 ) -> list[Clip]:
-    """The first `count` files that load, with one warning for those that do not."""
-    clips = []
+    """The first `count` distinct files that load, with one warning for the others."""
+    clips: dict[str, Clip] = {}  # by the file's hash
     failures = []
     for candidate in sources:
         try:
-            clips.append(load(candidate))
+            clip = load(candidate)
+            if clip.sha256 in clips:
+                raise ValueError(f"{clip.name} is a copy of {clips[clip.sha256].name}")
+            clips[clip.sha256] = clip
         except (ValueError, OSError) as error:
             failures.append(str(error).replace(str(candidate.path), candidate.name))
         if len(clips) == count:
@@ -93,4 +100,34 @@ def load_first(
         raise ValueError(f"no file in the folder can be used: {causes}")
     if failures:
         warnings.warn(f"skipped {len(failures)} of the folder's files: {causes}", stacklevel=3)
-    return clips
+    return list(clips.values())
+
+
+def long_enough(
+    load: Callable[[Source], Clip],
+    min_duration: float,
+    seconds_of: Callable[[Clip], float] = lambda clip: len(clip.y) / clip.sr,
+) -> Callable[[Source], Clip]:
+    """`load`, but with a ValueError for a clip that is too short."""
+    _checks.number("min_duration", min_duration, at_least=0)
+
+    def checked(candidate: Source) -> Clip:
+        clip = load(candidate)
+        seconds = seconds_of(clip)
+        if seconds < min_duration:
+            raise ValueError(
+                f"{clip.name} gives {seconds:.2f} s of sound, and {min_duration:g} s are needed"
+            )
+        return clip
+
+    return checked
+
+
+def report(clips: list[Clip], kind: str, remedy: str) -> None:
+    """Print how the files were grouped. Standard error reaches a terminal from a notebook too."""
+    counts = Counter(clip.group for clip in clips)
+    listed = [f"{group} ({n_files})" for group, n_files in counts.items()]
+    if len(listed) > _GROUPS_LISTED:
+        listed[_GROUPS_LISTED:] = ["and more"]
+    text = f"{kind}: {len(counts)}. With the number of files from each: {', '.join(listed)}."
+    print(text, remedy, file=sys.stderr)

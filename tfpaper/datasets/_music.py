@@ -1,16 +1,20 @@
 """The music: a piano, a mix, its stems, bowed strings, and loops to mix at will."""
 
 import hashlib
+import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from tfpaper import _checks
+from tfpaper import _checks, metrics
 from tfpaper.audio import _read
 from tfpaper.datasets import _folders, _registry
 from tfpaper.datasets._clip import Clip, printable
 
 MIXTURE = "mixture"  # MUSDB18-HQ's name for the sum of the stems beside it
+# Sums of several stems, which some copies of MUSDB and some separators write beside them.
+_SUBMIXES = ("accompaniment", "instrumental", "linear_mix", "linear_mixture", "mix", "no_vocals")
+_ADDS_UP_DB = 15  # the least SI-SDR of the stems' sum, which allows for lossy coding
 _LOOP_LEVEL = 0.05  # the standard deviation of each loop, low enough that a mix does not clip
 
 
@@ -132,7 +136,8 @@ def stems(
         Start this many seconds in.
     folder : str or path, optional
         Read the stems of one track, in place of `data`. As in MUSDB18-HQ, each file is named for
-        its instrument, one is ``drums``, and any ``mixture`` is left out.
+        its instrument, and one is ``drums``. Sums of stems, such as ``mixture``, ``accompaniment``
+        and ``linear_mix``, are left out. A warning tells if the rest do not add up to ``mixture``.
 
     Returns
     -------
@@ -173,7 +178,11 @@ def _stems_in(
     folder: _read.PathLike, *, sr: int | None, duration: float | None, offset: float
 ) -> dict[str, Clip]:
     root, paths = _folders.find(folder, _folders.AUDIO_EXTENSIONS)
-    files = {path.stem: path for path in paths if path.parent == root and path.stem != MIXTURE}
+    files = {path.stem: path for path in paths if path.parent == root}
+    mixture = files.pop(MIXTURE, None)
+    single = {name: path for name, path in files.items() if name.lower() not in _SUBMIXES}
+    if len(single) > 1:  # otherwise "accompaniment" is all that plays beside the drums
+        files = single
     if "drums" not in files or len(files) < 2:
         raise ValueError(f"{root} needs a stem named drums, and at least one other")
     by_instrument = {}
@@ -182,7 +191,23 @@ def _stems_in(
         by_instrument[instrument] = source.load(sr=sr, duration=duration, offset=offset)
     if len({(len(clip.y), clip.sr) for clip in by_instrument.values()}) > 1:
         raise ValueError(f"the stems in {root} differ in length or in rate")
+    if mixture:
+        whole, _, _ = _read.read(mixture, sr=sr, duration=duration, offset=offset)
+        if not _add_up([clip.y for clip in by_instrument.values()], whole):
+            warnings.warn(
+                f"the stems of {printable(root.name)} ({', '.join(by_instrument)}) do not add up "
+                "to its mixture: remove any file that is a sum of others, and add any missing stem",
+                stacklevel=3,
+            )
     return by_instrument
+
+
+def _add_up(parts: list[np.ndarray], mixture: np.ndarray) -> bool:
+    length = min(len(parts[0]), len(mixture))
+    total = np.sum(parts, axis=0)[:length]
+    if not mixture[:length].any():
+        return not total.any()
+    return metrics.si_sdr(mixture[:length], total) >= _ADDS_UP_DB
 
 
 def strings(data: str, *, sr: int | None = 16000, duration: float | None = None) -> list[Clip]:

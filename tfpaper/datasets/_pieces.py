@@ -23,6 +23,7 @@ def songs(
     offset: float = 0.0,
     count: int | None = None,
     folder: _read.PathLike | None = None,
+    min_duration: float = 0.0,
 ) -> list[Clip]:
     """Load songs with drums and pitched instruments, one clip of each.
 
@@ -44,6 +45,8 @@ def songs(
     folder : str or path, optional
         Read each audio file below this folder from its first sound, in place of `data`. A folder
         that holds a file named ``mixture``, as a track of MUSDB18-HQ does, gives that file alone.
+    min_duration : float, default 0.0
+        Skip, with a warning, a file of `folder` that gives fewer seconds than this.
 
     Returns
     -------
@@ -69,7 +72,7 @@ def songs(
     """
     entries = _chosen(data, "songs/", count, sr=sr, duration=duration, offset=offset)
     if folder:
-        return _in_folder(folder, count, sr=sr, duration=duration, offset=offset)
+        return _in_folder(folder, count, min_duration, sr=sr, duration=duration, offset=offset)
     if data == "bundled":
         return [music(data, sr=sr, duration=duration, offset=offset)]
     clips = []
@@ -88,6 +91,7 @@ def pianos(
     offset: float = 0.0,
     count: int | None = None,
     folder: _read.PathLike | None = None,
+    min_duration: float = 0.0,
 ) -> list[Clip]:
     """Load pieces for solo piano, one clip of each.
 
@@ -109,6 +113,8 @@ def pianos(
     folder : str or path, optional
         Read each audio file below this folder, in place of `data`. A folder that holds a file
         named ``mixture``, as a track of MUSDB18-HQ does, gives that file alone.
+    min_duration : float, default 0.0
+        Skip, with a warning, a file of `folder` that gives fewer seconds than this.
 
     Returns
     -------
@@ -130,7 +136,7 @@ def pianos(
     """
     entries = _chosen(data, "pianos/", count, sr=sr, duration=duration, offset=offset)
     if folder:
-        return _in_folder(folder, count, sr=sr, duration=duration, offset=offset)
+        return _in_folder(folder, count, min_duration, sr=sr, duration=duration, offset=offset)
     if data == "bundled":
         return [piano(data, sr=sr, duration=duration, offset=offset)]
     sources = (_registry.source(entry) for entry in entries)
@@ -156,6 +162,7 @@ def _chosen(
 def _in_folder(
     folder: _read.PathLike,
     count: int | None,
+    min_duration: float,
     *,
     sr: int | None,
     duration: float | None,
@@ -169,7 +176,7 @@ def _in_folder(
             source = _piece(path, root)
             pieces.setdefault(source.group, source)  # song.mp3 beside song.wav is the same piece
     load = partial(Source.load_sound, sr=sr, duration=duration, offset=offset)
-    return _folders.load_first(pieces.values(), load, count)
+    return _folders.load_first(pieces.values(), _folders.long_enough(load, min_duration), count)
 
 
 def _piece(path: Path, root: Path) -> Source:

@@ -1,5 +1,7 @@
 """Room impulse responses, from the data sets or from a folder such as BUT ReverbDB's."""
 
+import re
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,11 +10,13 @@ import numpy as np
 from tfpaper import _checks
 from tfpaper.audio import _read
 from tfpaper.datasets import _folders, _registry
-from tfpaper.datasets._clip import Clip, Source
+from tfpaper.datasets._clip import Clip, Source, printable
 
 _DIRECT = 0.25  # of the peak, which may be a reflection and not the direct path
 _FIT_DB = (-5, -25)  # the part of the decay that is measured, known as T20
 _FRAME = 0.01  # seconds over which the power is averaged, to find the noise floor
+# Aachen's air_binaural_office_1_0_1 or air_phone_BT_office_hhp_0, and REVERB's RIR_SimRoom1_near.
+_NAMED_ROOM = re.compile(r"air_(?:binaural|phone)_(?:BT_)?([a-z]+)|RIR_([A-Za-z]+Room\d+)_")
 
 
 def rooms(
@@ -48,7 +52,8 @@ def rooms(
     list of Clip
         The responses. ``.rt60`` is the time in seconds that sound takes to decay by 60 dB. It is
         measured on the returned samples by Schroeder's backward integration, from the slope
-        between -5 and -25 dB.
+        between -5 and -25 dB. In a `folder`, ``.group`` is the room: the one in a file name of the
+        Aachen database or the REVERB challenge, or else the subfolder. The grouping is printed.
 
     Raises
     ------
@@ -75,6 +80,7 @@ def rooms(
     load = partial(_response, sr=sr)
     if folder:
         clips = _folders.load_first(_in_folder(folder), load, count)
+        _folders.report(clips, "Rooms", "If that is wrong, give each room a folder.")
     else:
         clips = [load(_registry.source(entry)) for entry in entries[:count]]
     return sorted(clips, key=lambda clip: clip.rt60 or 0.0)
@@ -160,12 +166,18 @@ def _in_folder(folder: _read.PathLike) -> list[Source]:
         raise ValueError(f"{root} holds only `silence` recordings, which are noise, not responses")
     if any(path.parent.name == "RIR" for path in paths):
         paths = [path for path in paths if path.parent.name == "RIR"]
-    return [_folders.source(path, root) for path in _folders.spread(paths, _room)]
+    room_of = {path: _room(path, root) for path in paths}
+    spread = _folders.spread(paths, room_of.get)
+    return [replace(_folders.source(path, root), group=room_of[path]) for path in spread]
 
 
-def _room(path: Path) -> Path:
-    """The folder above BUT ReverbDB's ``MicID01``; for other files, their own folder."""
+def _room(path: Path, root: Path) -> str:
+    """The room in a database's file name; else the file's folder, or the file if that is `root`."""
+    if match := _NAMED_ROOM.match(path.name):
+        return match[1] or match[2]
     for folder in path.parents:
-        if folder.name.startswith("MicID"):
-            return folder.parent
-    return path.parent
+        if folder.name.startswith("MicID"):  # BUT ReverbDB has these within a room's folder
+            return printable(folder.parent.name)
+    if path.parent == root:
+        return printable(path.stem)
+    return printable(path.parent.relative_to(root).as_posix())

@@ -10,14 +10,13 @@ import numpy as np
 
 from tfpaper import _checks
 from tfpaper.audio import _read
-from tfpaper.datasets import _folders, _registry
-from tfpaper.datasets._clip import Clip, Source, printable
+from tfpaper.datasets import _folders, _registry, _speakers
+from tfpaper.datasets._clip import Clip, Source
 
 _FRAME = 0.02  # seconds
 _ONSET_DB = -20  # below the loudest frame; breaths and clicks in VCTK reach -25
 _LEAD_FRAMES = 3  # kept before the onset, for a weak first consonant
-_VCTK_NAME = re.compile(r"([ps]\d+)_\d+")  # a talker and a sentence, as in p225_001
-_LIBRISPEECH_NAME = re.compile(r"(\d+)-\d+-\d{4}\.")  # a talker, a chapter and a sentence
+_ACTIVE_DB = -40  # below the loudest frame; STOI too leaves out what is quieter
 _VCTK_ROW = re.compile(r"(?<!\S)([ps]?)(\d+)\s+\d+\s+([FM])\b")  # talker, age, sex: p225 23 F
 _SEXES = {"F": "female", "M": "male"}
 
@@ -29,15 +28,17 @@ def speech(
     duration: float | None = 3.0,
     folder: _read.PathLike | None = None,
     count: int | None = None,
+    speaker_depth: int | None = None,
+    min_duration: float = 0.0,
 ) -> list[Clip]:
-    """Load dry utterances, by female and male talkers in turn.
+    """Load dry utterances, by female and male speakers in turn.
 
     The silence before each utterance is removed, so even a short `duration` holds speech.
 
     Parameters
     ----------
     data : {"bundled", "recordings"}
-        Six synthetic utterances, or one by each of 20 talkers of the VCTK corpus, which are
+        Six synthetic utterances, or one by each of 20 speakers of the VCTK corpus, which are
         downloaded on first use.
     sr : int or None, default 16000
         Resample to this rate in Hz. None keeps each file's own.
@@ -45,17 +46,24 @@ def speech(
         Seconds to keep after the leading silence; a shorter clip stays shorter. None keeps all.
     folder : str or path, optional
         Read the audio files below this folder, in place of `data`. In a copy of VCTK the first
-        microphone is used, and ``speaker-info.txt`` tells each talker's sex.
+        microphone is used, and ``speaker-info.txt`` tells each speaker's sex.
     count : int, optional
-        Load at most this many, from as many different talkers as possible. The choice is always
+        Load at most this many, from as many different speakers as possible. The choice is always
         the same. By default, load all.
+    speaker_depth : int, optional
+        The level below `folder` that names the speaker: 1 for ``anna/day1/take.wav``, and 2 for
+        ``train/anna/take.wav``. With 0 all files are one speaker's. The level of the files
+        themselves makes each file a speaker. By default the speaker is read from a file name of
+        VCTK, LibriSpeech or LibriTTS, and otherwise is the first level at which the folders
+        differ. The grouping is printed, and there is a warning if the layout is ambiguous.
+    min_duration : float, default 0.0
+        Skip, with a warning, a file of `folder` that gives fewer seconds of speech than this.
 
     Returns
     -------
     list of Clip
         The utterances. ``.note`` is ``"female"``, ``"male"``, or empty if that is unknown.
-        ``.group`` is the talker. In a `folder` it is read from a file's name if that is one of
-        VCTK's or LibriSpeech's, and otherwise the files of one folder are taken for one talker's.
+        ``.group`` is the speaker.
 
     Raises
     ------
@@ -79,7 +87,12 @@ def speech(
         _checks.integer("count", count)
     load = partial(_utterance, sr=sr, duration=duration)
     if folder:
-        return _folders.load_first(_in_folder(folder), load, count)
+        if speaker_depth is not None:
+            _checks.integer("speaker_depth", speaker_depth, at_least=0)
+        checked = _folders.long_enough(load, min_duration, _seconds_of_speech)
+        found = _folders.load_first(_in_folder(folder, speaker_depth), checked, count)
+        _folders.report(found, "Speakers", "If that is wrong, set speaker_depth.")
+        return found
     female = [entry for entry in entries if entry["note"] == "female"]
     male = [entry for entry in entries if entry["note"] == "male"]
     chosen = _folders.interleave([female, male])[:count]
@@ -104,47 +117,45 @@ def _utterance(source: Source, *, sr: int | None, duration: float | None) -> Cli
     return source.clip(y[start:end].copy(), sr, changes)
 
 
+def _frame_energies(y: np.ndarray, frame: int) -> np.ndarray:
+    power = np.square(y - y.mean(dtype=np.float64))
+    return np.add.reduceat(power, np.arange(0, len(y), frame))
+
+
 def _start_of_speech(y: np.ndarray, sr: int) -> int:
     """The sample a little before the first frame that is nearly as loud as the loudest."""
     frame = max(1, round(_FRAME * sr))
-    power = np.square(y - y.mean(dtype=np.float64))
-    energy = np.add.reduceat(power, np.arange(0, len(y), frame))  # the sum over each frame
+    energy = _frame_energies(y, frame)
     onset = int(np.argmax(energy >= energy.max() * 10 ** (_ONSET_DB / 10)))
     return max(0, onset - _LEAD_FRAMES) * frame
 
 
-def _in_folder(folder: _read.PathLike) -> list[Source]:
-    """The files below a folder: different talkers first, and female and male in turn."""
+def _seconds_of_speech(clip: Clip) -> float:
+    """The clip's length without its pauses."""
+    frame = max(1, round(_FRAME * clip.sr))
+    energy = _frame_energies(clip.y, frame)
+    active = energy >= energy.max() * 10 ** (_ACTIVE_DB / 10)
+    return min(int(active.sum()) * frame, len(clip.y)) / clip.sr
+
+
+def _in_folder(folder: _read.PathLike, depth: int | None) -> list[Source]:
+    """The files below a folder: different speakers first, and female and male in turn."""
     root, paths = _folders.find(folder, _folders.AUDIO_EXTENSIONS)
     names = {path.name for path in paths}
     paths = [path for path in paths if not _is_second_microphone(path, names)]
+    speakers = _speakers.speakers(root, paths, depth)
     sexes = _talker_sexes(root)
     by_sex: dict[str, list[Source]] = {"female": [], "male": [], "": []}
-    for path in _folders.spread(paths, _talker):
-        sex = sexes.get(_talker(path), "")
+    for path in _folders.spread(paths, speakers.get):
+        sex = sexes.get(path.name.partition("_")[0], "")
         source = _folders.source(path, root, note=sex)
-        by_sex[sex].append(replace(source, group=_group(path, root)))
+        by_sex[sex].append(replace(source, group=speakers[path]))
     return _folders.interleave([by_sex["female"], by_sex["male"]]) + by_sex[""]
 
 
 def _is_second_microphone(path: Path, names: set[str]) -> bool:
     """Whether the same utterance is among `names` from VCTK's first microphone."""
     return "_mic2" in path.name and path.name.replace("_mic2", "_mic1") in names
-
-
-def _talker(path: Path) -> str:
-    """VCTK's talker, such as p310; for other files, their folder."""
-    match = _VCTK_NAME.match(path.name)
-    return match[1] if match else str(path.parent)
-
-
-def _group(path: Path, root: Path) -> str:
-    """A name for the file's talker that holds no absolute path."""
-    if match := _VCTK_NAME.match(path.name) or _LIBRISPEECH_NAME.match(path.name):
-        return match[1]
-    if path.parent == root:
-        return printable(root.name)
-    return printable(path.parent.relative_to(root).as_posix())
 
 
 def _talker_sexes(root: Path) -> dict[str, str]:
