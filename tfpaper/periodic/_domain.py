@@ -1,4 +1,4 @@
-"""The two domains in which a steady harmonic is a Gaussian bump, and where the bumps lie."""
+"""The two domains in which a steady harmonic is a Gaussian peak, and where the peaks lie."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Gabor:
     """The STFT with a Gaussian window: the domain of the method that the paper improves on.
 
     Phase is measured from the centre of each frame. So a steady cosine at ``f`` Hz, whose complex
-    amplitude there is ``B``, appears as the bump
+    amplitude there is ``B``, appears as the peak
     ``B * exp(-(frequencies - f)**2 / (4 * sigma**2))``, which has the same width at every ``f``.
 
     Parameters
@@ -35,11 +35,11 @@ class Gabor:
     frequencies : numpy.ndarray
         Centre of each channel in Hz.
     sigma : float
-        Width of a bump in Hz.
+        Width of a peak in Hz.
 
     See Also
     --------
-    tfpaper.transforms.Wavelet : The paper's own domain, where a bump's width is fixed in cents.
+    tfpaper.transforms.Wavelet : The paper's own domain, where a peak's width is fixed in cents.
 
     References
     ----------
@@ -48,7 +48,7 @@ class Gabor:
 
     Examples
     --------
-    A cosine of amplitude 1 gives a bump of height 1 at its frequency.
+    A cosine of amplitude 1 gives a peak of height 1 at its frequency.
 
     >>> import numpy as np
     >>> from tfpaper import periodic
@@ -138,7 +138,7 @@ class Gabor:
 
 
 def check_transform(transform: object) -> None:
-    """Refuse a transform in which a harmonic is not a Gaussian bump."""
+    """Refuse a transform in which a harmonic is not a Gaussian peak."""
     if not isinstance(transform, Wavelet | Gabor):
         raise ValueError(f"transform must be a Wavelet or a Gabor, not {transform!r}")
 
@@ -184,7 +184,7 @@ class Axis:
         return np.clip(x, 1e-30, 1e30)
 
     def shape(self, reach: float) -> Shape:
-        """The kernels' description of bumps that are cut off at `reach` standard deviations."""
+        """The kernels' description of peaks that are cut off at `reach` standard deviations."""
         n = np.arange(1.0, self.n_harmonics + 1)
         if self.logarithmic:  # harmonic n lies log n above the pitch
             slope = np.ones_like(n)

@@ -1,4 +1,4 @@
-"""Separation that is given neither starting pitches nor the true sources."""
+"""Separation that is given neither initial pitches nor the true sources."""
 
 import math
 from dataclasses import dataclass
@@ -87,12 +87,12 @@ def separate(
 
     Notes
     -----
-    This goes beyond the paper. It keeps the paper's model, a Gaussian bump for each harmonic, and
+    This goes beyond the paper. It keeps the paper's model, a Gaussian peak for each harmonic, and
     its squared error. But it works in the `Gabor` domain, whose window is short enough for speech
     at every pitch.
 
     1. In each frame a beam search proposes sets of up to `n_sources` pitches. Each set is refined
-       as by ``fit(step="newton")``, and is charged for its error and its number of harmonics.
+       as by ``fit(step="newton")``, and is penalised for its error and its number of harmonics.
     2. The Viterbi algorithm picks one set in each frame and gives its pitches to the sources,
        preferring smooth tracks that stay in their register.
     3. Each source takes its fitted harmonics, and a share of the residual in proportion to its

@@ -25,9 +25,9 @@ def fit(
 ) -> Fit:
     """Fit a sum of harmonic sources to each frame of a complex spectrogram.
 
-    Each harmonic is modelled as a Gaussian bump in the spectrum. The fit adjusts the bumps'
-    complex heights and the sources' pitches, to lower the squared error. Every frame is fitted by
-    itself, and the search is local: start within about a semitone of the true pitches.
+    Each harmonic is modelled as a Gaussian peak in the spectrum. The fit adjusts the peaks'
+    complex amplitudes and the sources' pitches, to lower the squared error. Every frame is fitted
+    by itself, and the search is local: initialise within about a semitone of the true pitches.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ def fit(
     transform : Wavelet or Gabor
         A `Wavelet` gives the paper's method, and a `Gabor` the one that it is compared with.
     f0 : array_like
-        Starting pitches in Hz, ``(source,)`` or ``(source, frame)``, for at most 16 sources. NaN
+        Initial pitches in Hz, ``(source,)`` or ``(source, frame)``, for at most 16 sources. NaN
         marks a source as absent.
     n_harmonics : int, default 10
         Harmonics of each source. Those outside the transform's band are dropped.
@@ -47,43 +47,44 @@ def fit(
 
         - "literal" is the paper's recursion, given in the Notes.
         - "safeguarded" is the same, but never lets the error rise. It halves a pitch step that
-          would raise it, and divides (28) by the bump's energy inside the band.
-        - "newton" is not in the paper. It solves for the heights exactly and takes a damped
+          would raise it, and divides (28) by the peak's energy inside the band.
+        - "newton" is not in the paper. It solves for the amplitudes exactly and takes a damped
           Gauss-Newton step on the pitches. Its pitches are precise, but nearly coinciding
-          harmonics can get large heights that cancel, so its waveforms can be poor.
+          harmonics can get large amplitudes that cancel, so its waveforms can be poor.
         - "misprint" keeps the sum over n that is printed in the first term of (27). It is there
-          to study that misprint, and diverges where a source's bumps overlap.
+          to study that misprint, and diverges where a source's peaks overlap.
     callback : callable, optional
         Called as ``callback(iteration, f0)`` after each iteration, with the pitches so far.
 
     Returns
     -------
     Fit
-        The pitches ``.f0`` in Hz, the complex heights ``.amplitudes``, and the error after each
+        The pitches ``.f0`` in Hz, the complex ``.amplitudes``, and the error after each
         iteration in ``.history``.
 
     Raises
     ------
     ValueError
-        If an argument is invalid, or the heights diverge beyond the range of `W`'s type.
+        If an argument is invalid, or the amplitudes diverge beyond the range of `W`'s type.
 
     See Also
     --------
-    separate : Needs no starting pitches.
+    separate : Needs no initial pitches.
     synthesize : Turns the result into waveforms.
+    tfpaper.periodic.reference : The same algorithm in plain NumPy, for reading.
 
     Notes
     -----
     Let x be the log-frequency, σ be ``transform.sigma``, and Ω[k] be the log-pitch of source k.
-    With K sources of N harmonics, harmonic n of source k is the bump g, of height B. The fit
+    With K sources of N harmonics, harmonic n of source k is the peak g, of amplitude B. The fit
     lowers the energy of the residual R::
 
         g[k, n] = exp(-(x - Ω[k] - log n)² / (4 σ²))        (13)
         R = W - Σ B[k, n] g[k, n]
         Φ = ∫ |R|² dx                                       (16)
 
-    From B = 0, each iteration gives every bump a part of the spectrum, fits its height to that
-    part, and moves each pitch to the centre of gravity of its bumps' parts::
+    From B = 0, each iteration gives every peak a part of the spectrum, fits its amplitude to
+    that part, and moves each pitch to the centre of gravity of its peaks' parts::
 
         part = B g + R / (K N)                              (27)
         B = ∫ part g dx / (√(2π) σ)                         (28)
@@ -91,7 +92,7 @@ def fit(
         Ω = Σ_n ∫ w (x - log n) dx / Σ_n ∫ w dx             (32)
 
     The paper proves that Φ cannot rise as long as the weight w is nowhere negative. Here it can
-    also rise when a harmonic leaves the band. With a `Gabor` transform x is in Hz, the bumps lie
+    also rise when a harmonic leaves the band. With a `Gabor` transform x is in Hz, the peaks lie
     at n times the pitch, and the new pitch is ``Σ_n n ∫ w x dx / Σ_n n² ∫ w dx``.
 
     References
@@ -102,7 +103,7 @@ def fit(
 
     Examples
     --------
-    Two sources at 200 and 317 Hz, from starts that are a few Hz off:
+    Two sources at 200 and 317 Hz, from initial pitches that are a few Hz off:
 
     >>> import numpy as np
     >>> from tfpaper import periodic
@@ -136,7 +137,7 @@ def _spectrogram(W: ArrayLike, n_rows: int) -> np.ndarray:
 
 
 def _starts(f0: ArrayLike, transform: Wavelet | Gabor, n_frames: int) -> np.ndarray:
-    """The starting pitches in Hz, as ``(source, frame)``."""
+    """The initial pitches in Hz, as ``(source, frame)``."""
     f0 = pitches(f0)
     if f0.ndim == 1:
         f0 = np.repeat(f0[:, None], n_frames, axis=1)

@@ -14,7 +14,7 @@ REACH = 6.0  # standard deviations kept of a bump, which is 2e-8 of its peak the
 def model(f0: ArrayLike, amplitudes: ArrayLike, transform: Wavelet | Gabor) -> np.ndarray:
     """Draw each source's complex spectrogram from its pitches and amplitudes.
 
-    This is the paper's model (13). In each frame, harmonic n of a source is a Gaussian bump at n
+    This is the paper's model (13). In each frame, harmonic n of a source is a Gaussian peak at n
     times its pitch, as wide as ``transform.sigma`` and as high as its complex amplitude. A
     harmonic whose centre is outside the transform's band is dropped.
 

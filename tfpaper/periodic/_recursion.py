@@ -36,7 +36,7 @@ class Fit:
     Parameters
     ----------
     f0 : numpy.ndarray
-        Pitch in Hz, ``(source, frame)``; NaN where the start marked a source as absent.
+        Pitch in Hz, ``(source, frame)``; NaN where the initial pitch marked a source as absent.
     amplitudes : numpy.ndarray
         Complex amplitude of each harmonic at the centre of each frame, ``(source, harmonic,
         frame)``: the paper's B. It is zero for a harmonic outside the transform's band.
