@@ -14,6 +14,7 @@ from unittest import mock
 import pandas as pd
 
 from tfpaper import companion, evaluation
+from tfpaper._paths import PUBLISHED
 from tfpaper.companion import _catalog
 from tfpaper.evaluation import _stored
 from tfpaper.evaluation._catalog import TASKS
@@ -35,11 +36,16 @@ def full_size_scores(task: evaluation.Task) -> pd.DataFrame:
     """The rows that the notebook's full-size run already holds for this task's default items."""
     if task.name == "dereverb":
         items = {(item.clips[0].name, item.condition): item.name for item in task.items}
-        table = companion.read_table("dereverb")
+        names = [
+            name
+            for name in ("scores", "baseline_scores")
+            if (PUBLISHED / f"dereverb/{name}.csv").exists()
+        ]
+        table = pd.concat([companion.read_table("dereverb", name) for name in names])
         table["item"] = [
             items.get(case) for case in zip(table["utterance"], table["room"], strict=True)
         ]
-        table = table[table["method"].isin(["input", "unweighted", "reweighted", "averaged"])]
+        table = table[table["method"].isin(task.baselines)]
     elif task.name == "periodic":
         items = {(item.condition, item.arguments["pair"]): item.name for item in task.items}
         table = companion.read_table("periodic")

@@ -95,10 +95,13 @@ def test_any_table_or_figure_is_read_back_as_it_was(start):
         ({}, [replace(CLIP, changes=("cut to 2 s",))], False),
     ],
 )
-def test_published_scores_are_borrowed_only_for_the_same_experiment(start, given, clips, borrowed):
+def test_published_scores_are_borrowed_only_for_the_same_experiment(
+    start, given, clips, borrowed, capsys
+):
     run = start(**given)
     run.use(clips)
     assert (run.saved_table("scores") is not None) == borrowed
+    assert ("is stored from the full-size run" in capsys.readouterr().err) == borrowed
     assert run.saved_table("never_made") is None
     run.table("scores", SCORES[:1])
     assert len(run.saved_table("scores")) == 1
@@ -137,6 +140,13 @@ def test_a_changed_parameter_shows_the_readers_own_results(start, monkeypatch, i
     assert folded(outputs) == ["<Published figure curve>", "<Published table scores>"]
     in_view = [text for text in outputs if "image/png" in outputs[text]]
     assert in_view == ["<Figure curve>", "<Readings>"]
+
+
+def test_a_parameter_of_the_readers_own_stops_the_borrowing(start):
+    run = start()
+    run.use(CLIP)
+    run.parameters.noise = 0.1
+    assert run.saved_table("scores") is None
 
 
 def test_a_saved_pdf_embeds_truetype(start):

@@ -27,7 +27,7 @@ def test_the_recipe_gathers_every_run(toy):
     nbformat.write(content, notebook)
 
     page = (DOCS / "researchers.md").read_text("utf-8")
-    (recipe,) = re.findall(r"```py\n(.*?)```", page, re.DOTALL)
+    recipe = re.findall(r"```py\n(.*?)```", page, re.DOTALL)[-1]
     namespace = {}
     exec(recipe, namespace)
     assert namespace["grid"].to_dict("list") == {"rho": [200, 400], "twice": [400, 800]}

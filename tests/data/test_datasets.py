@@ -97,7 +97,8 @@ def test_a_vctk_tree_is_sampled_without_reading_it_all(
     (tmp_path / "speaker-info.txt").write_text("ID  AGE  GENDER\n" + "".join(rows), encoding)
     for n in sexes:
         for end in ("001_mic1", "001_mic2", "002_mic1", "002_mic2"):
-            put(tmp_path / "wav48_silence_trimmed" / f"p{n}" / f"p{n}_{end}.flac", TONE)
+            take = TONE * int(n + end[2]) / 3000  # identical files would count once
+            put(tmp_path / "wav48_silence_trimmed" / f"p{n}" / f"p{n}_{end}.flac", take)
     read = Mock(wraps=_read.read)
     monkeypatch.setattr(_read, "read", read)
     clips = datasets.speech("bundled", folder=tmp_path / below, count=4)
@@ -122,9 +123,10 @@ def test_a_flat_folder_with_stray_files(tmp_path):
 
 def test_a_reverbdb_tree_gives_one_response_from_each_room(tmp_path):
     for room, rt60 in {"Hall": 0.9, "Office": 0.3, "Stairs": 0.6}.items():
-        for place in ("SpkID01_20170901_S/01", "SpkID01_20170901_S/02", "SpkID02_20170901_S/01"):
+        places = ("SpkID01_20170901_S/01", "SpkID01_20170901_S/02", "SpkID02_20170901_S/01")
+        for number, place in enumerate(places):
             microphone = tmp_path / room / "MicID01" / place
-            put(microphone / "RIR" / "IR_sweep.v00.wav", decay(rt60))
+            put(microphone / "RIR" / "IR_sweep.v00.wav", decay(rt60 + 0.001 * number))
             put(microphone / "silence" / "silence_60sec.v00.wav", decay(0.1))
     clips = datasets.rooms("bundled", folder=tmp_path, count=3)
     assert [clip.name.split("/")[0] for clip in clips] == ["Office", "Stairs", "Hall"]

@@ -2,6 +2,13 @@
 
 The decoders read a cut-off file as a shorter clip, without complaint. Most formats state their
 size near the start, which also tells a file that is cut off from one that is damaged inside.
+
+- A WAV or AIFF file whose stated length is up to 512 bytes too long gives the samples that it has.
+- A WAV file that goes on past its stated length, as a crashed recorder leaves it, is read whole
+  with a warning. An AIFF or big-endian WAV file gets the warning, but may end at its stated length.
+- A CAF file ends at its stated length, and of WAV files joined end to end only the first is read.
+  Neither gets a warning.
+- A cut cannot be noticed where no length is stated, as in raw AAC or an MPEG broadcast.
 """
 
 import os

@@ -2,6 +2,9 @@
 
 FFmpeg splits a file into packets, each of which belongs to one stream (a sound track, the
 picture, subtitles), and decodes a packet of sound into frames of samples.
+
+MP3, Ogg or broadcast files that were joined end to end are all read, with the rate and the channels
+of the first.
 """
 
 import math

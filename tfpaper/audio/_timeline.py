@@ -3,6 +3,13 @@
 A decoder hands out frames of some 20 ms. Put end to end they are only right if none is missing,
 but the sound of a film may begin after its picture, drop out, or be damaged. So for each frame we
 ask how far behind its proper place it would be, and the caller fills that time with silence.
+
+- A gap of more than 50 ms is filled, with a warning. Sound that runs more than 50 ms ahead of its
+  timestamps is cut. Nothing is added where the picture outlasts the sound.
+- AVI has no timestamps, so what follows a lost stretch comes early, with no warning.
+- Nor have bare MP3, AAC and AC-3 files, but there the gap is worked out from the bytes that were
+  lost. That is an estimate if the bit rate varies.
+- In MKV and WebM, damage can cost the rest of a cluster, which is up to a few seconds.
 """
 
 from typing import Any, BinaryIO

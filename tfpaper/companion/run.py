@@ -353,9 +353,10 @@ class Run:
     def saved_table(self, name: str) -> pd.DataFrame | None:
         """Give a table that need not be computed again, if there is one.
 
-        That is this run's own, if it has been made. Failing that it is the published run's, if that
+        That is this run's own, if it has been made. Failing that it is the full-size run's, if that
         run had the same parameters and every input that `use` has recorded. An edit to the code of
-        the experiment is not seen.
+        the experiment cannot be seen, so that table comes with a warning. To compare a method with
+        stored scores that are checked, use `tfpaper.evaluation`.
 
         Parameters
         ----------

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -26,17 +27,23 @@ def load(
     count: int = 20,
     n_rooms: int = 3,
     duration: float | None = None,
-    sr: int = 16000,
-    n_iter: int = 1000,
+    sr: int | None = None,
+    n_iter: int | None = None,
     rho: float = 400.0,
 ) -> Task:
     """Every utterance in every room."""
-    settings = {
+    # The bundled set is for trying code out, so it has the size of the notebook's preview.
+    small = data == "bundled" and not speech_dir
+    if duration is None:
+        duration = 1.0 if small else 3.0
+    if sr is None:
+        sr = 8000 if small else 16000
+    if n_iter is None:
+        n_iter = 60 if small else 1000
+    settings: dict[str, Any] = {
         "n_iter": _checks.integer("n_iter", n_iter),
         "rho": _checks.number("rho", rho, above=0),
     }
-    if duration is None:
-        duration = 1.0 if data == "bundled" and not speech_dir else 3.0
     utterances = datasets.speech(
         data,
         sr=sr,

@@ -39,7 +39,7 @@ class Item:
     >>> from tfpaper import evaluation
     >>> item = evaluation.task("dereverb", data="bundled").items[0]
     >>> item.name, item.unit, item.arguments
-    ('slt_1_room1', 'slt', {'sr': 16000, 'rt60': 0.4})
+    ('slt_1_room1', 'slt', {'sr': 8000, 'rt60': 0.4})
     """
 
     name: str

@@ -9,7 +9,7 @@ from pathlib import Path
 import tfpaper
 from tfpaper.companion import _catalog
 from tfpaper.companion._catalog import PAPERS, PROFILES
-from tfpaper.companion.cli import _apply
+from tfpaper.companion.cli import _apply, _evaluate
 
 _NAMES = f"any of {', '.join(PAPERS)} (default: all)"
 
@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 1 if a notebook or a file failed or runs differ, 2 on bad input."""
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    takes_names = arguments.function in (_run_notebooks, _apply.main)
+    takes_names = arguments.function in (_run_notebooks, _apply.main, _evaluate.main)
     if takes_names and not any(word.startswith("-") for word in rest):
         arguments.names += rest  # names may follow the options
     elif rest and arguments.function is not _open_lab:
@@ -65,6 +65,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     summary = "run one method on whole files, keeping their rate and length"
     _apply.add_arguments(command("apply", _apply.main, summary))
+    summary = "export a test set, or score folders of estimates beside stored baselines"
+    _evaluate.add_arguments(command("evaluate", _evaluate.main, summary))
     listing = command("list", _list, "show the notebooks, their figures and their parameters")
     listing.add_argument("names", nargs="*", metavar="NAME", help=_NAMES)
     command("fetch", _fetch, "download the real recordings into TFPAPER_DATA")

@@ -1,5 +1,6 @@
 """The full-size run, as a notebook shows it beside its own results and borrows scores from it."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -33,18 +34,28 @@ def exhibit(paper: str, name: str) -> tuple[bytes | pd.DataFrame, str] | None:
 def table(
     paper: str, name: str, parameters: Mapping[str, Any], inputs: Iterable[Mapping[str, Any]]
 ) -> pd.DataFrame | None:
-    """A published table, if that run had these parameters and all of these inputs."""
+    """A table of the full-size run, if that run had these parameters and all of these inputs.
+
+    The notebook's code may have been edited, which cannot be seen from here, so a note says so.
+    """
     item = _entry(paper, name)
     if not item:
         return None
     results = _store.read_results(PUBLISHED / paper)
-    # No score rests on the length of Try it's sound, or on a parameter that a reader has added.
-    settings = {key: value for key, value in results["parameters"].items() if key != "listen"}
-    if any(parameters.get(key) != value for key, value in settings.items()):
+    # No score rests on the length of Try it's sound. One may rest on a parameter that was added.
+    keys = (parameters.keys() | results["parameters"].keys()) - {"listen"}
+    if any(parameters.get(key) != results["parameters"].get(key) for key in keys):
         return None
     ours = _prepared(inputs)
     if not ours or not ours <= _prepared(results["inputs"]):
         return None
+    print(
+        f"Warning: every row of the table “{name}” is stored from the full-size run, and was not "
+        "checked. If you have edited the test signals or a metric, a comparison with it is wrong: "
+        "replace the call to run.saved_table by None, so that the table is computed. Or use "
+        "tfpaper.evaluation, which checks its stored scores.",
+        file=sys.stderr,
+    )
     return _numbers.read_as_written(PUBLISHED / paper, item)
 
 

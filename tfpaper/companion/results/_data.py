@@ -1,6 +1,7 @@
 """A run's numbers as data frames, and the paired comparison of two methods."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 from tfpaper import _checks
 from tfpaper._paths import PUBLISHED
 from tfpaper.audio._read import expand
-from tfpaper.companion.results import _claims, _numbers, _scores, _store
+from tfpaper.companion.results import _claims, _csv, _numbers, _scores, _store
 
 
 def read_table(
@@ -25,14 +26,15 @@ def read_table(
     table : str, default "scores"
         The name of a table or a figure, or ``claim_KEY``. An unknown name lists the known ones.
     folder : str or path, optional
-        A run's own folder, or the folder that was its ``out``. By default the published run is
+        A run's own folder, or the folder that was its ``out``. By default the full-size run is
         read, which comes with the package.
 
     Returns
     -------
     pandas.DataFrame
         The content of its CSV file. A figure's columns are headed ``panel | series | quantity``,
-        and those of its shorter series end in NaN.
+        and those of its shorter series end in NaN. A file that a spreadsheet has saved again with
+        another separator, a decimal comma or a title gives the same table.
 
     Raises
     ------
@@ -55,7 +57,10 @@ def read_table(
     if results["notebook"] != paper:
         raise ValueError(f"{found} holds a run of {results['notebook']}, and not of {paper}")
     items = {item["name"]: item for item in results["figures"] + results["tables"]}
-    return _numbers.read_as_written(found, items[_checks.choice("table", table, items)])
+    frame = _numbers.read_as_written(found, items[_checks.choice("table", table, items)])
+    if stray := _csv.stray_text(frame):
+        warnings.warn(f"in {table}.csv, {stray}", stacklevel=2)
+    return frame
 
 
 def _run_folder(paper: str, folder: Path) -> Path:
@@ -70,7 +75,7 @@ def _run_folder(paper: str, folder: Path) -> Path:
 def paired_difference(scores: Any, baseline: Any) -> pd.DataFrame:
     """Give the mean of ``scores - baseline`` over units, with the 95 % interval of the verdicts.
 
-    A *unit* is one independent case, such as a talker or a piece. Rows are paired by their labels.
+    A *unit* is one independent case, such as a speaker or a piece. Rows are paired by their labels.
     Rows with the same label are takes of one unit, and are averaged first. The interval is
     Student's. If every score is a success or a failure (1 or 0), it is Bonett and Price's interval
     for paired binary data.
@@ -95,7 +100,7 @@ def paired_difference(scores: Any, baseline: Any) -> pd.DataFrame:
 
     See Also
     --------
-    read_table : The published scores, to compare with.
+    read_table : The full-size run's scores, to compare with.
 
     Examples
     --------

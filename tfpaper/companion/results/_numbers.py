@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tfpaper import audio
+from tfpaper.companion.results import _csv
 
 Digest = dict[str, list[Any]]  # a few numbers, or texts, for each column of a CSV file
 LONG_TABLE = 20  # rows past which a table is folded away
@@ -44,8 +45,10 @@ def read_csv(folder: Path, item: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def read_as_written(folder: Path, item: Mapping[str, Any]) -> pd.DataFrame:
-    """The same, without the apostrophes that keep a spreadsheet from running its text."""
-    frame = read_csv(folder, item).rename(columns=_restored)
+    """The same with names kept as text, and without the apostrophes that `write_csv` adds."""
+    is_figure = f"{item['name']}.png" in item["files"]  # a gap in a curve is an empty row
+    frame = _csv.read(folder / f"{item['name']}.csv", keep_empty_rows=is_figure)
+    frame = frame.rename(columns=_restored)
     for column in frame.select_dtypes(exclude=["number", "bool"]).columns:
         frame[column] = frame[column].map(_restored)
     return frame
