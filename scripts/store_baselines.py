@@ -54,6 +54,7 @@ def full_size_scores(task: evaluation.Task) -> pd.DataFrame:
             "half the mixture": "half the mix",
             "Gabor": "Gabor (oracle)",
             "wavelet": "wavelet (oracle)",
+            "separate": "periodic.separate",
         }
         table = table.rename(columns=names)
         table = table.melt("item", list(names.values()), "method", task.metrics[0])

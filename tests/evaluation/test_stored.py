@@ -45,9 +45,7 @@ def test_an_item_that_is_computed_again_gives_the_stored_scores(name, options, d
     del task.items[1:]
     asked = task.baselines
     if data == "recordings":  # the bundled item covers the code of the slowest ones
-        asked = [
-            one for one in asked if one not in ("unweighted", "reweighted", "default", "librosa")
-        ]
+        asked = [one for one in asked if one not in ("unweighted", "reweighted", "default")]
     stored = task.evaluate({}, baselines=asked).scores
     task._settings["stored"] = False  # which gives every item another key
     fresh = task.evaluate({}, baselines=asked).scores

@@ -59,7 +59,9 @@ def load(
         baselines["librosa"] = Baseline(_by_librosa, 2 * cost)
     else:
         baselines["SDCA-ADMM"] = Baseline(_recover, cost)
-        baselines["librosa"] = Baseline(_by_librosa, 4 * cost)
+        # Each of librosa's iterations approximates an inverse CQT. Its default 32 take about as long
+        # as 300 of SDCA-ADMM.
+        baselines["librosa, 32 iterations"] = Baseline(_by_librosa_cqt, 0.8)
     return Task("phase", items, pieces, baselines, {"Spectral SNR (dB)": _spectral_snr})
 
 
@@ -113,15 +115,21 @@ def _recover(
     return phase.recover(magnitude, transform, length=length, n_iter=n_iter, seed=seed, **options).y
 
 
-def _by_librosa(
-    magnitude: np.ndarray, transform: Any, length: int, n_iter: int, seed: int
-) -> np.ndarray:
-    """librosa's Griffin-Lim, with its default momentum."""
+def _by_librosa(magnitude: np.ndarray, length: int, n_iter: int, seed: int) -> np.ndarray:
     import librosa
 
-    solve: Any = partial(librosa.griffinlim_cqt, **_CQT_GRID)
-    if isinstance(transform, STFT):
-        solve = partial(librosa.griffinlim, hop_length=transform.hop_length)
-    # librosa 1.0 renamed the argument that seeds the initial phase.
-    seeding = "rng" if "rng" in inspect.signature(solve).parameters else "random_state"
-    return solve(magnitude, n_iter=n_iter, length=length, **{seeding: np.random.default_rng(seed)})
+    return _seeded(librosa.griffinlim, seed)(
+        magnitude, n_iter=n_iter, hop_length=512, length=length
+    )
+
+
+def _by_librosa_cqt(magnitude: np.ndarray, length: int, seed: int) -> np.ndarray:
+    import librosa
+
+    return _seeded(librosa.griffinlim_cqt, seed)(magnitude, n_iter=32, length=length, **_CQT_GRID)
+
+
+def _seeded(solve: Any, seed: int) -> Any:
+    """librosa 1.0 renamed the argument that seeds the initial phase."""
+    name = "rng" if "rng" in inspect.signature(solve).parameters else "random_state"
+    return partial(solve, **{name: np.random.default_rng(seed)})

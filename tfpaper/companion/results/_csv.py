@@ -54,8 +54,8 @@ def stray_text(frame: pd.DataFrame) -> str:
     for heading, column in frame.select_dtypes(exclude=["number", "bool"]).items():
         cells = column.dropna().astype(str)
         words = cells[~cells.str.fullmatch(_NUMBER.pattern, case=False)]
-        look_like_numbers = cells.str.fullmatch(r"[-+(]?[\d.,'\s]*\d[-)%]?")
-        if heading not in _NAMES and len(words) and look_like_numbers.mean() > 0.5:
+        look_like_numbers = cells.str.fullmatch(r"[-+(]?[\d.,']*\d[-)%]?")
+        if heading.lower() not in _NAMES and len(words) and look_like_numbers.mean() > 0.5:
             return f"the column {heading!r} is read as text, since it holds {words.iloc[0]!r}"
     return ""
 
@@ -100,6 +100,6 @@ def _typed(heading: str, cells: list[str], *, decimal_comma: bool) -> pd.Series:
 
     values = [None if cell.lower() in _MISSING else cell for cell in spelt]
     numbers = pd.to_numeric(pd.Series(values, name=heading, dtype=object))
-    if heading in _NAMES and [f"{number:.15g}" for number in numbers] != cells:
+    if heading.lower() in _NAMES and [f"{number:.15g}" for number in numbers] != cells:
         return text
     return numbers
