@@ -23,7 +23,7 @@ dependencies:
   - nbval>=0.11
   - numba>=0.61
   - numpy>=2,<3
-  - pandas>=2.2
+  - pandas>=2.2.2
   - papermill>=2.6,<3
   - pillow>=10
   - platformdirs>=4
