@@ -118,6 +118,9 @@ def separate(
     This takes an STFT, estimates a magnitude h of the first kind and a magnitude p of the second,
     and turns them back into two waveforms.
 
+    This is the function to use on music. Unlike the method as printed in [1]_, it stops after a few
+    iterations, uses no zero padding, and applies a soft mask.
+
     An option left at None takes the value below, which was tuned on music and is not the paper's.
     A dash marks an option that the method refuses.
 

@@ -24,7 +24,7 @@ def minimize(
 ) -> Solution:
     """Split a compressed magnitude into a part smooth in time and a part smooth in frequency.
 
-    This is HPSS(N′, K′) of [1]_. From H = P = Y it lowers, over H ≥ 0 and P ≥ 0, the cost::
+    This is HPSS(N′, K′) of [1]_. From H = P = Y it lowers, over H ≥ 0 and P ≥ 0, the objective::
 
         J = roughness of H along time + w × roughness of P along frequency
             + mu × divergence of H² + P² from Y²
@@ -59,8 +59,8 @@ def minimize(
         Number of iterations.
     edges : {"inside", "zero"}, default "inside"
         What a bin near an edge is compared with. With "inside", only the neighbours that exist:
-        the 2 in ``a`` becomes their number over N′. With "zero", also zeros beyond the edge, which
-        is (7) as printed; it fades H in and out at the ends, and P at the lowest and highest bins.
+        the 2 in ``a`` becomes their number over N′. "zero" is zero padding, which is (7) as
+        printed. It fades H in and out at the ends, and P at the lowest and highest bins.
     record : bool, default True
         Whether to put J in the history. Evaluating it costs several times more than an iteration.
     callback : callable, optional
@@ -74,7 +74,7 @@ def minimize(
 
     See Also
     --------
-    objective : The cost J.
+    objective : The objective J.
     decompose : The same from a complex spectrogram, with compression and masks.
     separate : From a waveform to two waveforms.
 

@@ -1,4 +1,4 @@
-"""The cost J that HPSS(N′, K′) lowers: two measures of roughness and a divergence."""
+"""The objective J that HPSS(N′, K′) lowers: two measures of roughness and a divergence."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -25,9 +25,9 @@ def objective(
     mu: float = 0.01,
     edges: str = "inside",
 ) -> float:
-    """Evaluate the cost J of splitting a spectrogram into a harmonic and a percussive part.
+    """Evaluate the objective J of splitting a spectrogram into a harmonic and a percussive part.
 
-    This is the cost that `minimize` lowers [1]_::
+    This is the function that `minimize` lowers [1]_::
 
         J = S_time(H) + w S_freq(P) + mu KL(Y^norm ‖ H^norm + P^norm)
 
@@ -56,8 +56,8 @@ def objective(
         Weight of the divergence. Zero leaves the roughness alone.
     edges : {"inside", "zero"}, default "inside"
         With "inside", only pairs of bins inside the spectrogram count. With "zero", it is
-        surrounded by zeros, and a bin near any edge is also compared with those. That is the
-        cost which the paper's update lowers as printed.
+        zero-padded, and a bin near any edge is also compared with the zeros. That is the
+        objective which the paper's update lowers as printed.
 
     Returns
     -------
@@ -67,7 +67,7 @@ def objective(
 
     See Also
     --------
-    minimize : Lower this cost.
+    minimize : Lower this objective.
 
     References
     ----------
@@ -89,7 +89,7 @@ def objective(
     >>> hpss.objective(silence, note, note)
     8.0
 
-    Among zeros, the note also has a beginning and an end to pay for:
+    With zero padding, the beginning and the end of the note are penalised too:
 
     >>> hpss.objective(note, silence, note, edges="zero")
     2.0

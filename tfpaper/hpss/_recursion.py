@@ -1,4 +1,4 @@
-"""HPSS(N′, K′): the iteration that lowers the cost J.
+"""HPSS(N′, K′): the iteration that lowers the objective J.
 
 From H = P = Y, each iteration sets θ, the share of each bin that belongs to H. Then it updates H
 frame by frame, using each new value at once:
@@ -24,7 +24,7 @@ from tfpaper.hpss._objective import ROUNDING, objective
 
 @dataclass(frozen=True)
 class Solution:
-    """The two compressed spectrograms that `minimize` found, and the course of its cost.
+    """The two compressed spectrograms that `minimize` found, and the history of its objective.
 
     Parameters
     ----------
@@ -35,7 +35,7 @@ class Solution:
         P, the part that is smooth along frequency, likewise.
     history : dict of str to numpy.ndarray
         Columns with a value for each iteration: ``"iteration"`` counts from 1, ``"mu"`` is the
-        weight of the divergence and, if it was recorded, ``"objective"`` is the cost J afterwards.
+        weight of the divergence and, if it was recorded, ``"objective"`` is J afterwards.
 
     Examples
     --------
