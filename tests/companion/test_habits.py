@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 CELLS = code_cells("hpss")
 PARAMETERS, SETUP, SOUND, TRY_IT = CELLS[:4]
 INPUT = code_cells("hpss", "shared")[1:-1]  # between the setup and the saving
-FIGURE = code_cells("hpss", "fig1")[0]
+FIGURE = "\n".join(code_cells("hpss", "fig1"))
 FROM_THE_INPUT = 'gamma changed: run again from "The input"'
 NEW_GAMMA = PARAMETERS.replace("gamma = 0.5", "gamma = 3 / 10")
 
