@@ -106,6 +106,14 @@ def fold_appendices(app, doctree, docname):
             section.append(nodes.raw("", "</details>", format="html"))
 
 
+def keep_formulas_as_written(app, doctree):
+    r"""Sphinx would wrap a formula of several lines in `split`, where MathJax refuses `\tag`."""
+    for formula in list(doctree.findall(nodes.math_block)):
+        if r"\tag" in formula.astext():
+            formula.children = [nodes.Text(rf"\[{formula.astext()}\]")]
+            formula["nowrap"] = formula["no-wrap"] = True  # Sphinx 8.2 renamed it
+
+
 def check_the_reference(app, environment):
     """Warn of a public name with no entry, since autosummary would leave it out in silence."""
     entries = environment.domains["py"].objects
@@ -128,6 +136,7 @@ def add_front_page(app, error):
 def setup(app):
     app.connect("source-read", add_navigation)
     app.connect("source-read", respell_anchors)
+    app.connect("doctree-read", keep_formulas_as_written)
     app.connect("doctree-resolved", fold_appendices)
     app.connect("env-check-consistency", check_the_reference)
     app.connect("build-finished", add_front_page)
