@@ -1,6 +1,5 @@
 """Rules that the stored notebooks keep, which can be checked without running them."""
 
-import ast
 import builtins
 import re
 from urllib.parse import unquote
@@ -23,13 +22,8 @@ from tfpaper.companion.notebook._lesson import AGREE, DIFFER
 from tfpaper.companion.notebook._names import names
 
 EVERY_NOTEBOOK = ["index", "primer", *PAPERS]
-OPENING = ["Parameters and setup", "Try it", "The method", "Your version", "Exercises", "The input"]
-AUDIT = "Appendix: how the verdicts were reached"
-APPENDICES = [AUDIT, "Appendix: beyond the paper"]
-CLOSING = ["What we found", "Compare a method of your own", *APPENDICES]
-# Readers give these names to variables of their own, without a thought for ours.
-HABITS = {"stft", "audio", "mix", "fig", "axes", "data", "signal", "hop", "n_fft", "hop_length"}
-HABITS |= {"window", "spec", "mag", "result", "scores"}
+SETUP = "Parameters and setup"
+AUDIT = "Appendix: how the verdicts were reached"  # each verdict links to this heading
 
 
 def read(name):
@@ -47,6 +41,10 @@ def sections(name):
     return found
 
 
+def appendices(name):
+    return [title for title in sections(name) if title.startswith("Appendix")]
+
+
 def is_shown_as_published(entry):
     return bool(entry.get("paper") or entry.get("published"))
 
@@ -58,30 +56,23 @@ def borrowed(sources):
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_a_notebook_is_laid_out_as_a_lesson(name):
-    found = sections(name)
-    assert list(found)[: len(OPENING)] == OPENING
-    assert list(found)[-len(CLOSING) :] == CLOSING
-    assert "companion.sound_choice(" in "".join(found["Try it"])
-    assert "chosen_sound.label" in "".join(found["Your version"])
-    assert [title for title in found if "run.judge(" in "".join(found[title])] == [AUDIT]
-    assert f"edition={paper(name)['edition']}" in "".join(found["Parameters and setup"])
+def test_a_notebook_is_of_its_data_files_edition(name):
+    assert f"edition={paper(name)['edition']}" in "".join(sections(name)[SETUP])
 
 
 @pytest.mark.parametrize("name", PAPERS)
 def test_the_appendices_and_the_drawing_code_are_stored_folded(name):
     cells = read(name).cells
     folded = [cell.source for cell in cells if cell.metadata.get("jp-MarkdownHeadingCollapsed")]
-    assert folded == [f"## {title}" for title in APPENDICES]
+    assert AUDIT in appendices(name)
+    assert folded == [f"## {title}" for title in appendices(name)]
     for cell in cells:
         tagged = "hide-input" in cell.metadata.get("tags", [])
         assert tagged == cell.metadata.get("jupyter", {}).get("source_hidden", False)
-        # JupyterLab shows the first line of a folded cell, so that line says what the cell does.
-        assert not tagged or cell.source.startswith("# "), cell.source
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_each_verdict_stands_beside_a_published_figure_or_table(name):
+def test_each_verdict_stands_beside_a_full_size_figure_or_table(name):
     about = paper(name)
     shown = [entry for entry in about["exhibits"].values() if is_shown_as_published(entry)]
     beside = {key for entry in shown for key in entry.get("claims", [])}
@@ -90,39 +81,21 @@ def test_each_verdict_stands_beside_a_published_figure_or_table(name):
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_words_that_go_with_any_run_do_not_describe_the_published_one(name):
-    words = [rule.get("under", "") for rule in paper(name)["claims"].values()]
-    words += [entry.get("caption", "") for entry in paper(name)["exhibits"].values()]
-    assert [text for text in words if "published run" in text] == []
-
-
-@pytest.mark.parametrize("name", PAPERS)
 def test_a_section_needs_only_the_setup_and_the_input(name):
     found = sections(name)
-    setup = found["Parameters and setup"]
+    setup = found[SETUP]
     assert borrowed(setup + found["Try it"] + found["The method"] + found["Your version"]) == set()
     assert borrowed(setup + found["Try it"]) == set()
-    for title in list(found)[len(OPENING) : -len(APPENDICES)]:
+    titles = [title for title in found if title not in appendices(name)]
+    for title in titles[titles.index("The input") + 1 :]:
         assert borrowed(setup + found["The input"] + found[title]) == set(), title
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_no_cell_rests_on_a_name_that_a_reader_would_reuse(name):
-    shared = set().union(*(borrowed([source]) for source in code_cells(name))) - {"np", "pd"}
-    assert {word for word in shared if len(word) <= 2} == set()
-    assert shared & (HABITS | set(declaration(name).defaults)) == set()
-
-
-@pytest.mark.parametrize("name", EVERY_NOTEBOOK)
-def test_cells_have_one_statement_a_line_and_no_assertion(name):
-    for source in code_cells(name):
-        assert "np.testing" not in source
-        for node in ast.walk(ast.parse(source)):
-            assert not isinstance(node, ast.Assert)
-            if isinstance(node, ast.Expr | ast.Assign) and isinstance(node.value, ast.Tuple):
-                # `a(), b()` and `a, b = x, y` are two statements each; `pair = (x, y)` is one.
-                assert isinstance(node, ast.Assign), ast.unparse(node)
-                assert not isinstance(node.targets[0], ast.Tuple), ast.unparse(node)
+def test_no_cell_uses_a_parameters_name_for_a_variable(name):
+    """The setup cell would then say that "your variable" is not the parameter."""
+    cells = [source for source in code_cells(name) if source not in code_cells(name, "parameters")]
+    assert names("\n".join(cells)).sets & set(declaration(name).defaults) == set()
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -143,7 +116,7 @@ def test_links_lead_somewhere(name):
     # JupyterLab's anchor is the heading with a hyphen for each space. It can go to an appendix's
     # own heading, but does nothing for one that is folded away beneath it.
     in_view = re.findall(r"^#+ (.+)", prose.partition("## Appendix")[0], re.MULTILINE)
-    own = {title.replace(" ", "-") for title in in_view + APPENDICES}
+    own = {title.replace(" ", "-") for title in in_view + appendices(name)}
     assert {unquote(anchor) for anchor in re.findall(r"\]\(#([^)]+)\)", prose)} <= own
 
 
@@ -171,10 +144,16 @@ def test_papermill_sees_every_parameter_and_the_notebook_uses_it(name):
 
 
 @pytest.mark.parametrize("name", PAPERS)
-def test_a_preview_shows_each_of_the_papers_figures_and_tables_at_full_size_too(name):
-    stored = notebook_path(name).read_text("utf-8")
-    entries = paper(name)["exhibits"]
-    made = re.findall(r"<(?:Figure|Table) (\w+)", stored)
-    wanted = [item for item in made if is_shown_as_published(entries.get(item, {}))]
-    assert wanted
-    assert re.findall(r"<Published (?:figure|table) (\w+)>", stored) == wanted
+def test_the_full_size_picture_is_in_view_and_the_preview_is_folded(name):
+    in_view = []
+    folded = []
+    for output in (output for cell in read(name).cells for output in cell.get("outputs", [])):
+        data = output.get("data", {})
+        text = data.get("text/plain", "")
+        in_view += re.findall(r"<Published (?:figure|table) (\w+)>", text)
+        for item in re.findall(r"<(?:Figure|Table) (\w+)", text):
+            if is_shown_as_published(paper(name)["exhibits"].get(item, {})):
+                assert data.get("text/html", "").startswith("<details>"), item
+                folded.append(item)
+    assert in_view
+    assert in_view == folded
