@@ -137,9 +137,20 @@ def test_players_stand_under_their_own_result(run, tmp_path):
     run.audio("names_another", sound, 8000, caption="", figure="not_in_this_run")
     run.audio("mix", sound, 8000, caption="The card's sound")
     run.finish()
-    page = _html.write_page(tmp_path / "hpss").read_text("utf-8")
+    _html.write(tmp_path, [])
+    page = (tmp_path / "hpss.html").read_text("utf-8")
     order = re.findall(r'"hpss/(\w+)\.(?:wav|csv)"', page)
     assert order == ["names_another", "mix", "first", "follows_first", "names_first", "second"]
+
+
+def test_a_standalone_page_needs_no_other_file(run, tmp_path):
+    figure, axes = companion.subplots(height=1)
+    axes.plot([1, 2])
+    run.figure("音", figure)
+    run.audio("beep", np.sin(np.arange(800.0)), 8000, caption="")
+    run.finish()
+    page = _html.write_standalone(tmp_path / "hpss").read_text("utf-8")
+    assert re.findall(r' src="([^";]+)', page) == ["data:image/png", "data:audio/wav"]
 
 
 def test_a_run_with_no_results_leaves_the_saved_ones_alone(run, tmp_path, capsys):

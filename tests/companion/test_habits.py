@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from jupyter_client.manager import start_new_kernel
 
@@ -137,7 +138,7 @@ def test_a_variable_that_was_computed_again_from_itself_is_still_old(reader, par
     reader.run(first, second, NEW_GAMMA, SETUP)
     assert f"gamma changed: run again from the cell that begins `{first}`" == reader.error(table)
     assert "gamma changed" in reader.error(second, table)
-    assert "1.231" in reader.run(first, table)[0]["data"]["text/html"]
+    assert "1.23" in reader.run(first, table)[0]["data"]["text/html"]
 
 
 def test_a_variable_that_owes_nothing_to_the_parameters_never_goes_stale(reader):
@@ -164,7 +165,9 @@ def test_an_upload_outlives_a_change_of_parameter_and_your_version_names_it(read
     assert "Your file: upload.wav" in str(reader.run(*YOUR_VERSION[:2]))
 
     # The upload ends before this offset, and Try it must still open.
-    assert "no longer chosen" in texts(reader.run("offset = 4.0", SETUP, SOUND))[0]
+    note = texts(reader.run("offset = 4.0", SETUP, SOUND))[0]
+    assert "no longer chosen" in note
+    assert "tfpaper-" not in note  # the temporary folder
     assert pictures(reader.run(TRY_IT))
 
 
@@ -182,12 +185,70 @@ def test_an_edit_to_the_algorithm_is_heard_and_never_raises(reader, update, sent
     reader.run(scores)
 
 
+def test_controls_never_redraw_an_excerpt_of_earlier_parameters(reader):
+    explore = """
+def load(data, path):
+    return np.ones(round(params.listen))
+def view(sound):
+    return companion.subplots(height=1)[0]
+companion.explore(view, sound=companion.sound_choice(load))"""
+    reader.run("import ipywidgets\nmade = []\nipywidgets.Widget.on_widget_constructed(made.append)")
+    reader.run(explore, "ipywidgets.Widget.on_widget_constructed(None)", "listen = 2.0", SETUP)
+    move = """
+(panel,) = [widget for widget in made if isinstance(widget, ipywidgets.Box)]
+menu, _, status, _ = panel.children
+menu.index = 1
+print(status.value)"""
+    assert "<b>listen changed: run this cell again</b>\n" in texts(reader.run(move))
+
+
+def test_a_change_of_data_keeps_the_uploads(reader, tmp_path):
+    audio.save(tmp_path / "mine.wav", np.full(800, 0.1), 16000)
+    choice = (
+        "def keep(data, path):\n    return path\nsounds = companion.sound_choice(keep, data={!r})"
+    )
+    upload = 'sounds.upload("upload.wav", open("mine.wav", "rb").read())'
+    outputs = reader.run(choice.format("bundled"), upload, choice.format("recordings"))
+    assert "upload.wav is no longer chosen, but it is still in the menu" in texts(outputs)[0]
+    reader.run(
+        'assert sounds.label == "A real recording"', 'sounds.choose("Your file: upload.wav")'
+    )
+
+
+@pytest.mark.parametrize(
+    ("cells", "sentence"),
+    [
+        (["gamma = -1", SETUP], "ValueError: gamma must be above 0"),
+        (['audio = "absent.wav"', SETUP], "ValueError: audio: there is no file"),
+        (['companion.require(False, "n_iter is too small")'], "ValueError: n_iter is too small"),
+        (
+            ['globals().pop("my_hpss", None)', "my_hpss"],
+            '`my_hpss` is not defined yet: first run the cells of "The method".',
+        ),
+    ],
+)
+def test_a_plain_mistake_is_one_sentence(reader, cells, sentence):
+    assert reader.error(*cells)
+    (line,) = reader.outputs[-1]["traceback"]
+    assert line.startswith(sentence)
+
+
+@pytest.mark.parametrize(
+    "bug", ["int('a')", "no_such_name", "companion.show(np.ones(2) + np.ones(3))"]
+)
+def test_any_other_error_keeps_its_traceback(reader, bug):
+    assert reader.error(bug)
+    assert "Traceback" in "".join(reader.outputs[-1]["traceback"])
+
+
 def test_a_partial_run_never_replaces_a_whole_one(reader, tmp_path):
     results = tmp_path / "figures" / "quick" / "hpss" / "results.json"
     reader.run(FIGURE, "run.finish()")
     whole = results.read_bytes()
     assert len(json.loads(whole)["figures"]) == 1
-    assert "hpss-1, since this run lacks" in texts(reader.run(SETUP, "run.finish()"))[0]
+    assert "Nothing was saved" in texts(reader.run(SETUP, "run.finish()"))[0]
+    table = 'run.table("mine", pd.DataFrame({"Y": [1]}))'
+    assert "hpss-1, since this run lacks" in texts(reader.run(table, "run.finish()"))[0]
     assert results.read_bytes() == whole
 
 

@@ -596,7 +596,7 @@ class Run:
             text += f", since {obstacle}"
         print(text)
         if at_keyboard:
-            _exhibits.show_link(_html.write_page(folder))
+            _exhibits.show_link(_html.write_standalone(folder))
 
     def _details(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
         """A figure's or table's entry in the data file, under the options that were `given`."""

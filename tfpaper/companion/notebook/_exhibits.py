@@ -45,7 +45,8 @@ def show(paper: str, item: Item, content: Content, *, preview: bool, as_stored: 
     kind = "picture" if isinstance(content, bytes) else "table"
     if as_stored:
         _show(full_size, item)
-        _fold(own, item, f"This run's preview. Change any parameter, and your {kind} comes first.")
+        summary = f"This run's preview. If you change a parameter, your {kind} is shown instead."
+        _fold(own, item, summary)
     else:
         _show(own, item)
         _fold(full_size, item, f"The full-size run's {kind}, for comparison")
@@ -82,7 +83,7 @@ def show_inputs(clips: Iterable[Any]) -> None:
 
 def show_link(page: Path) -> None:
     """Link a results page. JupyterLab follows a path that is relative to the notebook's folder."""
-    name = _display.literal(page)
+    name = _display.literal(page.name)
     with suppress(ValueError):  # on Windows, the page may be on another drive
         address = quote(os.fsencode(Path(os.path.relpath(page)).as_posix()))
         name = f'<a href="{address}">{name}</a>'

@@ -4,10 +4,12 @@ They load nothing from outside their folder.
 """
 
 import re
+from base64 import b64encode
 from contextlib import suppress
+from functools import lru_cache
 from html import escape
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from tfpaper._paths import free_name
 from tfpaper.companion._catalog import PAPERS, paper
@@ -15,6 +17,7 @@ from tfpaper.companion.results import _claims, _markdown, _store
 
 # By this first line we know our own pages from a user's.
 _MARK = '<!doctype html><meta name="generator" content="tfpaper"><meta charset="utf-8">'
+_EMBEDDED_BYTES = 5_000_000  # a larger sound stays outside a standalone page
 _STYLE = """
 body {font: 16px/1.5 system-ui, sans-serif; max-width: 64em; margin: 1.5em auto; padding: 0 1em;
       color: #1d2430; overflow-wrap: break-word}
@@ -53,7 +56,8 @@ def write(root: Path, fresh: list[Path]) -> Path:
     cards = []
     for name, run in runs.items():
         path = _free_path(root, name)
-        _save(path, f"tfpaper: {name}", _details(run, index))
+        saved = (run.folder / _store.RESULTS).stat()
+        _save(path, f"tfpaper: {name}", _details(run.folder.absolute(), index, saved.st_mtime_ns))
         cards.append(_card(run, path))
 
     body = "<h1>Your run of tfpaper</h1>"
@@ -68,10 +72,25 @@ def write(root: Path, fresh: list[Path]) -> Path:
     return index
 
 
-def write_page(folder: Path) -> Path:
-    """Write the pages for a run that has just been saved, and return that run's own."""
-    write(folder.parent, [folder])
-    return _free_path(folder.parent, _store.read_results(folder)["notebook"])
+def write_standalone(folder: Path) -> Path:
+    """Write a run's page as one file, with its pictures and sounds inside. Returns its path.
+
+    JupyterLab shows a page in a sandbox, from which it can load no other file.
+    """
+
+    def embedded(match: re.Match[str]) -> str:
+        path = folder.parent / unquote(match[1])
+        if path.stat().st_size > _EMBEDDED_BYTES:
+            return match[0]
+        kind = "image/png" if path.suffix == ".png" else "audio/wav"
+        return f' src="data:{kind};base64,{b64encode(path.read_bytes()).decode()}"'
+
+    run = _store.Saved(folder, _store.read_results(folder))
+    html = _to_html(_markdown.page(run, players=True))
+    html = re.sub(rf' src="({re.escape(_markdown.link(run, ""))}[^"]+)"', embedded, html)
+    page = _free_path(folder.parent, f"{folder.name}-standalone")
+    _save(page, f"tfpaper: {run.name}", html)
+    return page
 
 
 def _card(run: _store.Saved, page: Path) -> str:
@@ -106,8 +125,10 @@ def _card(run: _store.Saved, page: Path) -> str:
     return f'<section class="card" id="{escape(name)}">{html}</section>'
 
 
-def _details(run: _store.Saved, index: Path) -> str:
+@lru_cache(maxsize=len(PAPERS))  # `tfpaper run` writes the pages again as each paper ends
+def _details(folder: Path, index: Path, _modified: int) -> str:
     """A paper's page, with a list of its contents before the first figure."""
+    run = _store.Saved(folder, _store.read_results(folder))
     html = _to_html(_markdown.page(run, players=True))
     # A picture is too small to read on a phone, so a tap opens it by itself. A browser will
     # not do so for one that is inside the page.
