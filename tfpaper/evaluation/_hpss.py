@@ -19,7 +19,7 @@ _RATE = 16000
 _HELD_OUT_SECONDS = 6.0
 _TUNED = ("hpss.separate", "librosa, tuned")
 # The best median filter on the tuning mixes of `python -m benchmarks.tune_hpss`.
-_TUNED_LIBROSA: dict[str, Any] = {"n_fft": 2048, "kernel_size": (11, 17), "power": 2}
+_TUNED_LIBROSA: dict[str, Any] = {"n_fft": 2048, "kernel_size": (21, 17), "power": 1}
 
 
 def load(

@@ -59,8 +59,8 @@ def load(
         baselines["librosa"] = Baseline(_by_librosa, 2 * cost)
     else:
         baselines["SDCA-ADMM"] = Baseline(_recover, cost)
-        # Each of librosa's iterations approximates an inverse CQT. Its default 32 take about as long
-        # as 300 of SDCA-ADMM.
+        # Each of librosa's iterations approximates an inverse CQT. Its default 32 take about
+        # as long as 300 of SDCA-ADMM.
         baselines["librosa, 32 iterations"] = Baseline(_by_librosa_cqt, 0.8)
     return Task("phase", items, pieces, baselines, {"Spectral SNR (dB)": _spectral_snr})
 
