@@ -53,9 +53,13 @@ def test_nbval_passes_a_fresh_notebook_and_fails_a_wrong_one(toy):
         assert f"behind {name} moved" in output
 
 
-def test_a_copy_that_papermill_executed_passes_and_a_missing_baseline_is_named(toy):
-    write_notebook(Path("ours.ipynb"), SETUP, TABLE_ONLY)
+def test_a_copy_that_papermill_executed_passes_and_a_missing_baseline_is_named(toy, monkeypatch):
+    bar = "companion.progress(label='long', total=1).refresh()"
+    write_notebook(Path("ours.ipynb"), SETUP, f"{bar}\ntime.sleep(0.5)", TABLE_ONLY)
     options = {"kernel_name": "python3", "language": "python", "progress_bar": False}
+    # A kernel that sees this variable leaves its own standard error out of the notebook.
+    monkeypatch.delenv("PYTEST_CURRENT_TEST")
+    monkeypatch.delenv("TFPAPER_PROGRESS", raising=False)
     papermill.execute_notebook("ours.ipynb", "executed.ipynb", **options)
     status, output = nbval(toy, "--nbval", "executed.ipynb")
     assert status == 0, output

@@ -2,6 +2,7 @@
 
 import copy
 import signal
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -33,6 +34,7 @@ def main(words: list[str]) -> int:
 
 def _refresh(source: _source.Source) -> str:
     """Write one notebook's baseline and outputs. Returns a line that says so."""
+    print(f"Running {source.path}", file=sys.stderr, flush=True)
     with tempfile.TemporaryDirectory(prefix="tfpaper-") as scratch:
         executed = Path(scratch, source.path.name)
         # nbval, too, runs a notebook in its own folder.

@@ -101,6 +101,7 @@ def execute(
     cores = str(parameters.get("jobs") or _threads.count())
     environment = {"OPENBLAS_NUM_THREADS": cores, "MKL_NUM_THREADS": cores, **os.environ}
     environment |= {"TFPAPER_OUT": str(executed.parent), "MPLBACKEND": "inline"}
+    environment["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or older kernels warn about debugging
     environment |= where.environment
     # Not through PYTHONPATH, where a file such as random.py would stop the kernel from starting.
     folder = str((where.cwd / where.modules).absolute())

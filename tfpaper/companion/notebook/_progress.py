@@ -3,8 +3,10 @@
 import os
 import sys
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO
 
+from IPython import get_ipython
 from IPython.display import DisplayHandle, display
 from tqdm import tqdm
 
@@ -25,6 +27,16 @@ class _InCell:
             self._handle.update(output, raw=True)
         elif text.strip():
             self._handle = display(output, raw=True, display_id=True)
+
+
+def _outside_stream() -> TextIO | None:
+    """The standard error of whatever started this process."""
+    # Under plain papermill the kernel copies `sys.__stderr__` into the cell's stored output, where
+    # nbval would expect the bar. The descriptor of its `sys.stderr` is then the original one.
+    if hasattr(get_ipython(), "kernel"):
+        with suppress(OSError):
+            return open(sys.stderr.fileno(), "w", errors="replace", closefd=False)
+    return sys.__stderr__
 
 
 def progress(items: Iterable[Any] | None = None, *, label: str, total: int | None = None) -> tqdm:
@@ -54,14 +66,15 @@ def progress(items: Iterable[Any] | None = None, *, label: str, total: int | Non
     [0, 1, 4, 9]
     """
     live = interactive()
-    on_terminal = sys.__stderr__ is not None and sys.__stderr__.isatty()
+    stream = _outside_stream()
+    on_terminal = stream is not None and stream.isatty()
     # A log keeps every state of the bar, so it gets few of them.
     logged = not live and not on_terminal
     return tqdm(
         items,
         desc=f"    {label}",
         total=total,
-        file=_InCell() if live else sys.__stderr__,
+        file=_InCell() if live else stream,
         disable=os.environ.get("TFPAPER_PROGRESS") == "off",
         leave=False,
         delay=5 if logged else 1,

@@ -94,7 +94,7 @@ def items(results: Results) -> list[dict[str, Any]]:
 
 
 def published_claims(name: str) -> dict[str, dict[str, Any]]:
-    """The claims of a paper's published run by their wording; none if it has no such run."""
+    """The claims of a paper's full-size run by their wording; none if it has no such run."""
     try:
         claims = read_results(PUBLISHED / name)["claims"]
     except (OSError, ValueError):
@@ -127,7 +127,7 @@ def is_preview(results: Results) -> bool:
 def destination(
     name: str, parameters: Mapping[str, Any], only: Iterable[str] = (), *, own: str = ""
 ) -> Path:
-    """The folder for a run. Only a whole one with its own parameters replaces the published run.
+    """The folder for a run. Only a whole one with its own parameters replaces the full-size run.
 
     `own` is the stem of the notebook's file, if that is a user's.
     """
@@ -149,7 +149,7 @@ def requested_out(collected: Path) -> str:
 
 
 def unpublished_root(parameters: Mapping[str, Any], *, own: str = "") -> Path:
-    """The folder for what must stay out of the published run, with one inside for each `own`."""
+    """The folder for what must stay out of the full-size run, with one inside for each `own`."""
     root = _root(parameters)
     if _holds_published(root):
         root = root.resolve().with_name("custom")
