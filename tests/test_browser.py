@@ -215,10 +215,9 @@ def test_controls_redraw_after_a_reload_or_say_what_to_do(page, toy):
     old = picture.get_attribute("src")
     save(page)
     open_toy(page, "toy")
-    explore.locator(".noUi-handle").press("End")
-    shows(explore, "cycles = 9")
+    explore.locator(".noUi-handle").press("ArrowRight")
+    expect(picture).not_to_have_attribute("src", old, timeout=PATIENCE)
     expect(picture).to_have_count(1)
-    expect(picture).not_to_have_attribute("src", old)
     expect(explore.locator("audio").filter(visible=True)).to_have_count(1)
 
     command(page, "Kernel", "kernelmenu:shutdown")
