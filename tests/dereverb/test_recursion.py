@@ -74,3 +74,9 @@ def test_weights_are_equation_6():
     S = abs(noise(3, 9, 20))
     literal = reference.average(np.array([reference.weights(s, 0.01, 5) for s in S]), 5)
     np.testing.assert_allclose(dereverb.weights(S, bounds=(0.01, 5), average=5), literal)
+
+
+@pytest.mark.parametrize(("weighting", "message"), [("average", "'average'"), ("ideal", "as S")])
+def test_the_reference_refuses_a_weighting_that_it_cannot_apply(weighting, message):
+    with pytest.raises(ValueError, match=message):
+        reference.dereverberate(np.ones((1, 8)), 2, weighting=weighting)

@@ -34,7 +34,8 @@ def dereverberate(
     signal that some short response turns into the recording.
 
     It is a method for speech. Music is not sparse in this way, and its notes can come out
-    shortened or broken up; `keep_steady` protects only those that are held for a second or more.
+    shortened or broken up; `keep_steady` protects only notes that hold one level for a second.
+    It does not protect beating tones or fast crescendos.
 
     Parameters
     ----------
@@ -43,8 +44,8 @@ def dereverberate(
     sr : float
         The sample rate in Hz.
     rt60 : float, default 0.6
-        The room's reverberation time in seconds, at most 20. It sets the length of the response
-        that is estimated. A rough value will do.
+        The room's reverberation time in seconds, at most 20. It sets the length of the room
+        impulse response that is estimated. A rough value will do.
     weighting : {"averaged", "reweighted", "none", "ideal"} or callable, default "averaged"
         How the weights, which say how hard each frame is pushed towards zero, are chosen.
 
@@ -58,11 +59,12 @@ def dereverberate(
           Without `source` it is blind, and is called on the current estimate whenever
           "reweighted" would renew its weights. With `source` it is called once, as for "ideal".
           Each channel and block has its own calls, and the frames include any appended silence.
+          A blind function makes the solver hold every bin at once, which takes more memory.
     n_iter : int, default 1000
         The number of iterations. The default is the paper's; 150 is nearly as good.
     rho : float, optional
-        The penalty ρ of the ADMM. Each iteration shrinks a frame by its weight divided by ρ, so a
-        smaller ρ shrinks harder. The default is ``400 * sqrt(n_iter / 1000)``, which is the
+        The ADMM's penalty parameter ρ. Each iteration shrinks a frame by its weight divided by ρ,
+        so a smaller ρ shrinks harder. The default is ``400 * sqrt(n_iter / 1000)``, which is the
         paper's 400 at the paper's 1000 iterations. See Notes for signals of over 30 s.
     stft : tfpaper.transforms.STFT, optional
         The transform. The default has a Hann window of about 64 ms and a hop of a quarter of that.
@@ -186,7 +188,7 @@ def compare_weightings(
     n_iter : int, default 1000
         The number of iterations for each weighting, at least 2.
     rho : float, optional
-        The penalty ρ of the ADMM; a smaller one shrinks quiet frames harder. The default is
+        The ADMM's penalty parameter; a smaller ρ shrinks quiet frames harder. The default is
         ``400 * sqrt(n_iter / 1000)``.
     stft : tfpaper.transforms.STFT, optional
         The transform. The default has a Hann window of about 64 ms and a hop of a quarter of that.

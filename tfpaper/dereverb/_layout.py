@@ -11,7 +11,8 @@ from tfpaper._blocks import BlockLayout
 from tfpaper.dereverb._settings import Settings, check_settings, check_weighting
 
 # A longer block has more speech to learn the room from, and there are fewer cuts, across which the
-# estimate's colouring changes. It also takes more memory. See `benchmarks/tune_dereverb.py`.
+# estimate's colouring changes. It also takes more memory. In `benchmarks/tune_dereverb.py`, blocks
+# of 60 s gained 0.7 dB more SDR than blocks of 30 s, and blocks of 90 s about 0.35 dB more again.
 _BLOCK_SECONDS = 60
 
 
