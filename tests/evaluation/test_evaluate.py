@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -47,6 +48,17 @@ def test_stored_scores_are_not_used_on_changed_audio(task):
 def test_a_metric_cannot_take_the_name_of_a_stored_one(task):
     with pytest.raises(ValueError, match="rename your metric"):
         task.evaluate({}, metrics={"SI-SDR (dB)": metrics.snr})
+
+
+def test_a_broken_metric_is_refused_before_any_method_runs(task):
+    with pytest.raises(ValueError, match="PESQ failed for “the mix” on band: TypeError"):
+        task.evaluate({"mine": pytest.fail}, metrics={"PESQ": lambda fs, reference, estimate: 1})
+
+
+def test_an_argument_that_the_user_has_bound_is_left_alone(task):
+    rates = []
+    task.evaluate({"mine": partial(lambda y, sr: rates.append(sr) or [y, y], sr=1)})
+    assert set(rates) == {1}
 
 
 def test_a_slow_baseline_is_computed_only_when_asked_for_and_only_once(task, capsys, tmp_path):

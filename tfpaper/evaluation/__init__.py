@@ -12,6 +12,5 @@ from tfpaper.evaluation._task import Task
 
 __all__ = ["Item", "Result", "Task", "task"]
 
-# So that a pickle outlives a move of the private files.
+# So that a pickle outlives a move of the private file.
 Item.__module__ = __name__
-Result.__module__ = __name__

@@ -61,9 +61,10 @@ class Baseline:
 
 
 def declared(function: Callable[..., Any], offered: Mapping[str, Any]) -> dict[str, Any]:
-    """The offered arguments that the function names."""
+    """The offered arguments that the function names, unless `functools.partial` has set them."""
     try:
         names = inspect.signature(function).parameters
     except ValueError:  # some compiled functions have no signature
         return {}
-    return {name: value for name, value in offered.items() if name in names}
+    bound = getattr(function, "keywords", {})
+    return {name: value for name, value in offered.items() if name in names and name not in bound}

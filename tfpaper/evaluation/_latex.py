@@ -58,9 +58,8 @@ def table(summary: pd.DataFrame, against: str | None, extent: str) -> str:
 def _column(rows: pd.DataFrame, against: str | None) -> list[str]:
     """One metric's cells, all with the same number of decimals."""
     largest = rows["mean"].abs().max()
-    decimals = min(6, max(1, 2 - math.floor(math.log10(largest)))) if largest > 0 else 2
-    if against is not None:
-        decimals = min(decimals, 3) if largest >= 0.01 else decimals
+    decimals = 2 - math.floor(math.log10(largest)) if largest > 1e-9 else 2  # three digits
+    decimals = min(max(decimals, 1), 3) if largest >= 0.01 else decimals
     cells = []
     for row in rows.itertuples():
         if math.isnan(row.mean):

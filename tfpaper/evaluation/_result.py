@@ -1,7 +1,7 @@
 """The scores of an evaluation, and their paired comparisons."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,7 +49,7 @@ class Result:
 
     scores: pd.DataFrame
     methods: tuple[str, ...]
-    failures: tuple[str, ...] = field(default=())
+    failures: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         means = self._summary(None).pivot_table("mean", "method", "metric", sort=False)

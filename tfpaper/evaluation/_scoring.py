@@ -18,7 +18,7 @@ from tfpaper.evaluation._result import Result
 _SLOW_SECONDS = 60  # of processor time
 _DELAY_COSTS_DB = 3.0
 _FAILURES_SHOWN = 3
-_CALLER = 4  # the stack level of the line that called `Task.evaluate`
+_CALLER = 3  # the stack level of the user's line, from a method that `Task.evaluate` calls
 
 
 class Scoring:
@@ -34,8 +34,17 @@ class Scoring:
         self.stored: set[tuple[str, Item]] = set()
         self.failures: list[tuple[str, Exception]] = []
 
+    def add_untreated(self, name: str, baseline: Baseline) -> None:
+        """Score the untreated input; ValueError if a metric fails on every item."""
+        self._add_baseline(name, baseline, cache=False)
+        for metric in self.scorers:
+            if not any(metric in scores for scores in self.scores.values()):
+                sentence, error = next(one for one in self.failures if one[0].startswith(metric))
+                raise ValueError(f"{sentence} It failed on every other item too.") from error
+
     def add_methods(self, methods: Mapping[str, _estimates.Method], jobs: int) -> None:
         """Run and score the user's methods; ValueError if nothing at all can be scored."""
+        n_earlier = len(self.failures)
         for name, method in methods.items():
             calls = [{"method": method, "item": item} for item in self.items]
             outcomes: Iterable[Any] = (_attempt(**call) for call in progress(calls, label=name))
@@ -49,11 +58,11 @@ class Scoring:
                     continue
                 self._score(name, item, outcome)
                 delayed = delayed or self._warn_if_delayed(name, item, outcome)
-        if methods and not self.scores:
-            sentence, error = self.failures[0]
+        if methods and not any(name in methods for name, _ in self.scores):
+            sentence, error = self.failures[n_earlier]
             raise ValueError(f"{sentence} No other item could be scored either.") from error
 
-    def add_baseline(self, name: str, baseline: Baseline, *, cache: bool) -> None:
+    def _add_baseline(self, name: str, baseline: Baseline, *, cache: bool) -> None:
         """Compute a baseline on the items where it lacks a score."""
         items = self._lacking(name)
         calls = []
@@ -85,7 +94,7 @@ class Scoring:
             warnings.warn(
                 f"the stored scores of {len(changed)} items, such as {changed[0]}, are not used: "
                 f"“{untreated}” no longer scores as stored, so the audio or the metric has changed",
-                stacklevel=_CALLER - 1,
+                stacklevel=_CALLER,
             )
         used = {name for name, _ in self.stored}
         if used:
@@ -110,7 +119,7 @@ class Scoring:
             print(note, file=sys.stderr, flush=True)
         for name in seconds:
             if asked or name not in slow:
-                self.add_baseline(name, baselines[name], cache=True)
+                self._add_baseline(name, baselines[name], cache=True)
 
     def result(self, baselines: list[str], methods: list[str]) -> Result:
         """A row for each item and method, with NaN where a score is missing."""
@@ -129,7 +138,7 @@ class Scoring:
             if len(failures) > _FAILURES_SHOWN:
                 message += f" `failures` of the result lists all {len(failures)}."
             message += " Comparisons use only the items that every method finished."
-            warnings.warn(message, stacklevel=_CALLER - 1)
+            warnings.warn(message, stacklevel=_CALLER)
         return Result(pd.DataFrame(rows), tuple(methods), tuple(failures))
 
     def _lacking(self, name: str) -> list[Item]:
@@ -170,7 +179,7 @@ class Scoring:
             warnings.warn(
                 f"“{name}” is {abs(lag)} samples {'late' if lag > 0 else 'early'} on {item.name}, "
                 f"which lowers {metric} by {loss:.1f}: align its output with its input",
-                stacklevel=_CALLER,
+                stacklevel=_CALLER + 1,
             )
         return loss > _DELAY_COSTS_DB
 

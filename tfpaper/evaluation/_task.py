@@ -160,7 +160,7 @@ class Task:
         Raises
         ------
         ValueError
-            If none of your methods could be scored on any item.
+            If a metric fails on every item, or none of your methods gives any estimate.
 
         Examples
         --------
@@ -187,9 +187,10 @@ class Task:
             others = [name for name in others if name in chosen]
 
         scoring = Scoring(self.items, self._metrics | added, any_order=self._any_order)
-        # The user's methods come first, so that a mistake shows before any slow baseline runs.
+        # In this order a broken metric shows before any method runs, and a broken method before
+        # any slow baseline.
+        scoring.add_untreated(untreated, self._baselines[untreated])
         scoring.add_methods(sources, jobs)
-        scoring.add_baseline(untreated, self._baselines[untreated], cache=False)
         scoring.add_stored(self.name, self._settings, untreated, others)
         scoring.add_missing({name: self._baselines[name] for name in others}, asked is not None)
         return scoring.result([untreated, *others], list(sources))
