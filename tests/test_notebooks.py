@@ -42,17 +42,19 @@ def sections(name):
 
 
 def appendices(name):
-    return [title for title in sections(name) if title.startswith("Appendix")]
+    titles = [title for cell in read(name).cells for title in headings(cell)]
+    return [title for title in titles if title.startswith("Appendix")]
 
 
 def is_shown_as_published(entry):
     return bool(entry.get("paper") or entry.get("published"))
 
 
-def borrowed(sources):
-    """The names that these cells read before any of them has set them."""
-    cells = names("\n".join(sources))
-    return cells.reads - set(dir(builtins))
+def borrowed(setup, sources):
+    """The names that these cells read before the setup or any of them has set them."""
+    cells = names("\n".join(setup + sources))
+    # A function of the setup may read a name that the setup sets further down.
+    return cells.reads - names("\n".join(setup)).sets - set(dir(builtins))
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -84,11 +86,11 @@ def test_each_verdict_stands_beside_a_full_size_figure_or_table(name):
 def test_a_section_needs_only_the_setup_and_the_input(name):
     found = sections(name)
     setup = found[SETUP]
-    assert borrowed(setup + found["Try it"] + found["The method"] + found["Your version"]) == set()
-    assert borrowed(setup + found["Try it"]) == set()
+    assert borrowed(setup, found["Try it"] + found["The method"] + found["Your version"]) == set()
+    assert borrowed(setup, found["Try it"]) == set()
     titles = [title for title in found if title not in appendices(name)]
     for title in titles[titles.index("The input") + 1 :]:
-        assert borrowed(setup + found["The input"] + found[title]) == set(), title
+        assert borrowed(setup, found["The input"] + found[title]) == set(), title
 
 
 @pytest.mark.parametrize("name", PAPERS)

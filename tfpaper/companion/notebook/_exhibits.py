@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from urllib.parse import quote
 
 import pandas as pd
@@ -20,7 +20,7 @@ from tfpaper.companion.results import _store
 from tfpaper.companion.results._claims import Claim
 from tfpaper.companion.results._gathered import Item
 
-Content = bytes | pd.DataFrame  # a PNG file, or a table
+Content: TypeAlias = bytes | pd.DataFrame  # a PNG file, or a table
 _NAMED_INPUTS = 5  # more files than this from one source are counted, and not listed
 
 

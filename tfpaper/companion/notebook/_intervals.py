@@ -13,9 +13,9 @@ from tfpaper.companion.results import _claims
 from tfpaper.companion.results._scores import Scores
 
 _ROW_INCHES = 0.23
-_NEUTRAL = {"color": "0.25", "marker": "o"}
-_HOLLOW = {**_NEUTRAL, "markerfacecolor": "white"}
-_UNIT = {"color": "0.72", "marker": "|", "linestyle": "none"}
+_NEUTRAL: dict[str, Any] = {"color": "0.25", "marker": "o"}
+_HOLLOW: dict[str, Any] = {**_NEUTRAL, "markerfacecolor": "white"}
+_UNIT: dict[str, Any] = {"color": "0.72", "marker": "|", "linestyle": "none"}
 # The shapes tell the outcomes apart in black and white too.
 _OUTCOMES = {
     _claims.HOLDS: ("Holds", "o"),
