@@ -10,7 +10,7 @@ from tests.companion.conftest import SETUP, write_notebook
 from tfpaper._paths import NOTEBOOKS, PUBLISHED
 from tfpaper.companion._catalog import PAPERS, declare, paper
 from tfpaper.companion._parameters import resolve
-from tfpaper.companion.cli import _sections, main
+from tfpaper.companion.cli import _runner, _sections, main
 from tfpaper.companion.results import _expected, _store
 from tfpaper.companion.results._compare import compare
 
@@ -123,6 +123,13 @@ def test_a_cell_that_a_user_adds_is_run_or_named(toy, stamped):
     assert status == 0, output
     assert next(toy.cwd.rglob("fig1.csv")).read_text() == "mu\n0.5\n"
     assert re.search(r"skips these new or edited cells.*\n  mu = 7\n(?! )", output)
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_no_stored_cell_is_taken_for_a_users(name):
+    job = _runner.Job(name, only=list(paper(name)["only"])[:1])
+    stale = [cell.source for cell in _runner.skipped(job)]
+    assert stale == [], "these cells were edited after the last `make notebooks`"
 
 
 def test_a_part_is_compared_with_the_whole(tmp_path):

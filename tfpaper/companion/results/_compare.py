@@ -28,7 +28,7 @@ def compare(a: Path, b: Path) -> tuple[bool, str]:
     first = _groups(a)
     second = _groups(b)
     same = True
-    lines = []
+    lines: list[str] = []
     if len(first) == len(second) == 1:  # so a user's notebook can be compared with ours
         same, lines = _compare_folders(*first.values(), *second.values())
     else:
