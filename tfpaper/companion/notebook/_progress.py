@@ -39,6 +39,11 @@ def _outside_stream() -> TextIO | None:
     return sys.__stderr__
 
 
+def tell(text: str) -> None:
+    """Show a note on how the work goes, where a progress bar would be. It is no result."""
+    print(text, file=sys.stderr if interactive() else _outside_stream(), flush=True)
+
+
 def progress(items: Iterable[Any] | None = None, *, label: str, total: int | None = None) -> tqdm:
     """Iterate under a progress bar that leaves nothing in the saved notebook.
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from tfpaper import _compile_lock, _threads
 from tfpaper.companion.notebook import _cache, _keys, _sources
-from tfpaper.companion.notebook._progress import progress
+from tfpaper.companion.notebook._progress import progress, tell
 
 Item = Mapping[str, Any]
 # The item's "value", and the processor "seconds" that it took.
@@ -80,7 +80,7 @@ def _cache_paths(function: Callable[..., Any], items: list[Item]) -> dict[int, P
         common = _keys.key(function)
         return {index: folder / _keys.key(common, item) for index, item in enumerate(items)}
     except _keys.Unseen:
-        print(_NOT_CACHED, file=sys.stderr, flush=True)
+        tell(_NOT_CACHED)
         return {}
 
 
