@@ -31,6 +31,8 @@ def stored(release, kind):
 
 def public_classes():
     modules = filter(inspect.ismodule, (getattr(tfpaper, name) for name in tfpaper.__all__))
+    # An evaluation is kept as its table of scores, and not as a pickle.
+    modules = (module for module in modules if module is not tfpaper.evaluation)
     members = [getattr(module, name) for module in modules for name in module.__all__]
     return [member for member in members if inspect.isclass(member)]
 

@@ -11,6 +11,3 @@ from tfpaper.evaluation._result import Result
 from tfpaper.evaluation._task import Task
 
 __all__ = ["Item", "Result", "Task", "task"]
-
-# So that a pickle outlives a move of the private file.
-Item.__module__ = __name__

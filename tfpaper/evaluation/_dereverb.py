@@ -86,7 +86,7 @@ def load(
         "WPE, long": Baseline(partial(_wpe, window=0.064, delay=2, iterations=5), 0.2),
         "WPE, short": Baseline(partial(_wpe, window=0.032, delay=1, iterations=3), 0.15),
     }
-    scorers = {"SDR (dB)": metrics.sdr, "STOI": metrics.stoi}
+    scorers: dict[str, Any] = {"SDR (dB)": metrics.sdr, "STOI": metrics.stoi}
     return Task("dereverb", items, utterances + rooms, baselines, scorers, settings)
 
 

@@ -17,6 +17,7 @@ _CLEAR_CORRELATION = 0.3
 
 def obtain(method: Method, item: Item) -> np.ndarray:
     """The method's estimate for an item; ValueError if it cannot be scored."""
+    estimate: Any
     if isinstance(method, Path):
         estimate = _read(method, item)
     else:

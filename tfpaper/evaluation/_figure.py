@@ -58,13 +58,19 @@ def draw(summary: pd.DataFrame, against: str, width: float, path: Path | None) -
         axes.set_yticks(places, [plain(label) for label in labels])
         axes.set_ylim(lines.sum() + 0.2, -0.2)
         axes.locator_params(axis="x", nbins=max(2, characters // 6))
+        axes.xaxis.set_major_formatter(_short_number)
         axes.tick_params(labelsize=_FONT_POINTS - 1, left=False)
         axes.spines[["top", "right", "left"]].set_visible(False)
         axes.grid(axis="y", color="0.9", linewidth=0.5, alpha=1)
         axes.set_axisbelow(True)
-    legend = textwrap.fill(f"Difference from “{against}”, with 95 % interval", round(16 * width))
+    legend = textwrap.fill(f"Difference from “{against}”, with 95 % interval", round(18 * width))
     figure.supxlabel(plain(legend), fontsize=_FONT_POINTS)
     if path:
         with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
             figure.savefig(path, dpi=300)
     return figure
+
+
+def _short_number(value: float, _position: int) -> str:
+    """A tick's label with no trailing zeros, so that those of a narrow panel stay apart."""
+    return f"{round(value, 12):zg}".replace("-", "−")

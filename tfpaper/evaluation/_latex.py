@@ -19,19 +19,21 @@ _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ" 
 
 
 def table(summary: pd.DataFrame, against: str | None, extent: str) -> str:
-    """A row for each method and a column for each metric, with a note beneath."""
+    """A row for each method and a column for each metric, with a note beneath.
+
+    Metrics that would not fit across the column go into further blocks below.
+    """
     summary = summary[summary["method"] != against]
-    cells = {
-        metric: _column(rows, against) for metric, rows in summary.groupby("metric", sort=False)
-    }
     methods = summary.drop_duplicates("method")
-    lines = [" & ".join(["Method", *map(_escaped, cells)]) + r" \\", r"\midrule"]
-    for place, row in enumerate(methods.itertuples()):
-        if place and row.yours and not methods["yours"].iloc[place - 1]:
-            lines.append(r"\midrule")
-        # The braces keep a name that begins with [ or * from joining the line break before it.
-        name = f"{{{_escaped(row.method)}}}" + (r"$^\dagger$" if row.tuned else "")
-        lines.append(" & ".join([name, *(column[place] for column in cells.values())]) + r" \\")
+    columns = [
+        [_escaped(metric), *_cells(rows, against)]
+        for metric, rows in summary.groupby("metric", sort=False)
+    ]
+    n_blocks = math.ceil(len(columns) / (5 if against is None else 3))
+    n_across = math.ceil(len(columns) / n_blocks)
+    lines = []
+    for first in range(0, len(columns), n_across):
+        lines += _block(methods, columns[first : first + n_across])
 
     note = "Means over the units. "
     if against is not None:
@@ -44,8 +46,7 @@ def table(summary: pd.DataFrame, against: str | None, extent: str) -> str:
             r"% Needs \usepackage{booktabs,graphicx}",
             r"{\centering\footnotesize\setlength{\tabcolsep}{4pt}%",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{@{{}}l{'r' * len(cells)}@{{}}}}",
-            r"\toprule",
+            rf"\begin{{tabular}}{{@{{}}l{'r' * n_across}@{{}}}}",
             *lines,
             r"\bottomrule",
             r"\end{tabular}}\par\smallskip",
@@ -55,7 +56,22 @@ def table(summary: pd.DataFrame, against: str | None, extent: str) -> str:
     )
 
 
-def _column(rows: pd.DataFrame, against: str | None) -> list[str]:
+def _block(methods: pd.DataFrame, columns: list[list[str]]) -> list[str]:
+    """A row of headings, the baselines, and below a rule the user's methods."""
+    headings, *body = zip(*columns, strict=True)
+    lines = [r"\toprule", " & ".join(["Method", *headings]) + r" \\"]
+    above = None
+    for row, cells in zip(methods.itertuples(), body, strict=True):
+        if row.yours != above:
+            lines.append(r"\midrule")
+        above = row.yours
+        # The braces keep a name that begins with [ or * from joining the line break before it.
+        name = f"{{{_escaped(row.method)}}}" + (r"$^\dagger$" if row.tuned else "")
+        lines.append(" & ".join([name, *cells]) + r" \\")
+    return lines
+
+
+def _cells(rows: pd.DataFrame, against: str | None) -> list[str]:
     """One metric's cells, all with the same number of decimals."""
     largest = rows["mean"].abs().max()
     decimals = 2 - math.floor(math.log10(largest)) if largest > 1e-9 else 2  # three digits
