@@ -1,4 +1,4 @@
-"""The manual's site in a real browser. `make docs` builds it, and then runs this."""
+"""The manual's site in a real browser. Run `make docs` first."""
 
 import pytest
 
