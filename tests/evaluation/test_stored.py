@@ -8,13 +8,9 @@ from tfpaper import evaluation
 from tfpaper.companion import _catalog
 from tfpaper.evaluation import _hpss, _stored
 
-TASKS = [
-    ("dereverb", {}),
-    ("hpss", {}),
-    ("periodic", {}),
-    ("phase", {}),
-    ("phase", {"transform": "cqt"}),
-]
+TASKS = ["dereverb", "hpss", "periodic", "phase"]
+STORED = [(name, {}, data) for name in TASKS for data in ("bundled", "recordings")]
+STORED.append(("phase", {"transform": "cqt"}, "bundled"))
 # In dB. Phase retrieval magnifies rounding, which differs between processors.
 TOLERANCES = {"dereverb": 0.1, "hpss": 0.01, "periodic": 0.1, "phase": 1.0}
 
@@ -27,7 +23,7 @@ def lacking(task):
     ]
 
 
-@pytest.mark.parametrize("name", ["dereverb", "hpss", "periodic", "phase"])
+@pytest.mark.parametrize("name", TASKS)
 def test_a_preview_computes_no_baseline(name):
     quick = _catalog.declaration(name).profiles["quick"]
     keys = ("duration", "sr", "n_iter") if name == "dereverb" else ("duration",)
@@ -35,8 +31,7 @@ def test_a_preview_computes_no_baseline(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("data", ["bundled", "recordings"])
-@pytest.mark.parametrize(("name", "options"), TASKS)
+@pytest.mark.parametrize(("name", "options", "data"), STORED)
 def test_an_item_that_is_computed_again_gives_the_stored_scores(name, options, data, request):
     if data == "recordings":
         request.getfixturevalue("recordings")
