@@ -4,6 +4,7 @@ Usage: python scripts/refresh_notebooks.py [NAME ...]    (default: all)
 """
 
 import os
+import re
 import sys
 import tempfile
 from base64 import b64decode, b64encode
@@ -29,6 +30,7 @@ METADATA = {
 # A stored notebook must stay small enough for GitHub to show. A run draws every picture in full.
 LARGE_PICTURE_BYTES = 130_000
 STORED_WIDTH = 900
+PNG_IN_HTML = re.compile(r'(?<=data:image/png;base64,)[^"]+')
 
 
 def shrunk(picture: str) -> str:
@@ -40,6 +42,13 @@ def shrunk(picture: str) -> str:
     image.thumbnail((STORED_WIDTH, image.height), Image.Resampling.LANCZOS)
     buffer = BytesIO()
     image.save(buffer, "jpeg", quality=62, optimize=True)
+    return b64encode(buffer.getvalue()).decode()
+
+
+def repacked(picture: str) -> str:
+    """A PNG picture in base 64, compressed harder than a run has time for, with no loss."""
+    buffer = BytesIO()
+    Image.open(BytesIO(b64decode(picture))).save(buffer, "png", optimize=True)
     return b64encode(buffer.getvalue()).decode()
 
 
@@ -65,6 +74,10 @@ def store_outputs(executed: Path, notebook: Path) -> None:
         for output in cell.get("outputs", []):
             if "image/jpeg" in output.get("data", {}):
                 output.data["image/jpeg"] = shrunk(output.data["image/jpeg"])
+            if "image/png" in output.get("data", {}):
+                output.data["image/png"] = repacked(output.data["image/png"])
+            if html := output.get("data", {}).get("text/html"):
+                output.data["text/html"] = PNG_IN_HTML.sub(lambda found: repacked(found[0]), html)
     nbformat.write(content, notebook)
 
 

@@ -37,12 +37,21 @@ def readable(frame: pd.DataFrame, entry: Mapping[str, Any]) -> Readable:
         table.headings.append(heading)
         table.numeric.append(column.infer_objects().dtype.kind in "iuf")
 
+        # A CSV file turns 45.0 into 45, but the columns of one group should look alike.
+        if group and column.dtype.kind in "iu" and group in _fractional_groups(frame, entry):
+            column = column.astype(float)
         decimals = entry.get("decimals")
         if isinstance(decimals, Mapping):
             decimals = decimals.get(name)
         for row, text in zip(table.rows, column_texts(column, decimals), strict=True):
             row.append(entry.get("labels", {}).get(text, text))
     return table
+
+
+def _fractional_groups(frame: pd.DataFrame, entry: Mapping[str, Any]) -> set[str]:
+    """The shared headings that have a column of fractional numbers under them."""
+    headings = [entry.get("headings", {}).get(name, "") for name in frame.select_dtypes("float")]
+    return {heading[0] for heading in headings if not isinstance(heading, str)}
 
 
 def column_texts(column: pd.Series, decimals: int | None = None) -> list[str]:
