@@ -71,6 +71,6 @@ def draw(summary: pd.DataFrame, against: str, width: float, path: Path | None) -
     return figure
 
 
-def _short_number(value: float, _position: int) -> str:
+def _short_number(value: float, _position: float) -> str:
     """A tick's label with no trailing zeros, so that those of a narrow panel stay apart."""
     return f"{round(value, 12):zg}".replace("-", "−")
