@@ -63,7 +63,7 @@ def test_a_failing_notebook_gives_its_error_and_the_others_still_run(toy):
     sources = re.findall(r'src="([^"]+)"', html)
     assert sources == ["hpss/curve.png", "hpss/beep.wav"]
     assert "<b>" not in html
-    assert "It holds (yes): measured." in html
+    assert re.search(r"<td>It holds</td>\s*<td>yes</td>\s*<td>–</td>", html)  # no verdict
 
     folder = toy.cwd / "figures" / "quick" / "hpss"
     assert set(contents(folder)) == {
