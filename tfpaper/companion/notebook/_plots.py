@@ -193,8 +193,8 @@ def spectrogram(
 
     image: Any
     if edges is not None:
-        times = step * (np.arange(n_columns + 1) - 0.5)
-        image = axes.pcolormesh(times, edges, level, rasterized=True, **scale)
+        time_edges = step * (np.arange(n_columns + 1) - 0.5)
+        image = axes.pcolormesh(time_edges, edges, level, rasterized=True, **scale)
         _log_axis(axes, log_frequency)
     elif frequencies is None:
         # Each pixel is centred on its time and frequency, so the picture overhangs by half of one.

@@ -98,9 +98,10 @@ class Gathered:
             "mean_atol": rule.get("mean_atol"),
         }
         if plot:
-            record["picture"] = f"claim_{key}_readings.png"
-            item["files"].append(record["picture"])
-            (self.folder / record["picture"]).write_bytes(plot)
+            picture = f"claim_{key}_readings.png"
+            record["picture"] = picture
+            item["files"].append(picture)
+            (self.folder / picture).write_bytes(plot)
         self.claims[claim["claim"]] = record
 
     def save(
