@@ -83,6 +83,8 @@ def _example(declared: Declaration, profile: Mapping[str, Any], key: str, value:
     """A value of the type that this parameter must have."""
     if key in profile:
         return profile[key]
+    if declared.rules.get(key, {}).get("integer"):
+        return 0
     if key in declared.rules:
         # Not the notebook's default: saving `w = 2` in place of `w = 1.0` must not make w whole.
         return declared.rules[key].get("default")
