@@ -18,7 +18,7 @@ from PIL import Image
 
 from tfpaper._paths import NOTEBOOKS
 from tfpaper.companion import _catalog, check
-from tfpaper.companion.cli import _runner, _sections
+from tfpaper.companion.cli import _runner
 from tfpaper.companion.results import _expected
 
 # These have no parameters, and save no results.
@@ -57,7 +57,7 @@ def stored_metadata(cell: nbformat.NotebookNode) -> dict[str, Any]:
     tags = cell.metadata.get("tags", [])
     metadata: dict[str, Any] = {"tags": tags} if tags else {}
     if cell.cell_type == "code":
-        metadata |= _sections.stamp(cell)
+        metadata[_catalog.STAMP] = _catalog.stamp(cell.source)
     if "hide-input" in tags:  # the tag by which the site folds it
         metadata["jupyter"] = {"source_hidden": True}
     if cell.cell_type == "markdown" and cell.source.startswith("## Appendix"):

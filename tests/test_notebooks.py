@@ -159,3 +159,5 @@ def test_the_full_size_picture_is_in_view_and_the_preview_is_folded(name):
                 folded.append(item)
     assert in_view
     assert in_view == folded
+    # Or the stock example's scores would stand under a reader's method.
+    assert not [item for item in in_view if item.startswith("yours")]

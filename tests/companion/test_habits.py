@@ -87,6 +87,15 @@ def test_a_changed_parameter_never_gives_the_old_picture(reader, edit):
     assert pictures(reader.run(*INPUT, FIGURE)) != old
 
 
+def test_an_edited_experiment_shows_its_own_picture(reader):
+    experiment, drawing = code_cells("hpss", "fig1")[:2]
+    full_size = "<Published figure fig1_parts>"
+    edited = experiment.replace("n_iter=30", "n_iter=3")
+    assert texts(reader.run("unrelated = 1", experiment, drawing))[0] == full_size
+    assert texts(reader.run(edited, drawing))[0] == "<Figure fig1_parts>"
+    assert texts(reader.run(experiment, drawing))[0] == full_size
+
+
 def test_a_parameter_that_is_set_in_place_never_gives_the_old_picture(reader):
     assert reader.error("params.gamma = 0.3", FIGURE) == FROM_THE_INPUT
     reader.run(*INPUT, FIGURE)

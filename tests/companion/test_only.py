@@ -8,7 +8,7 @@ import pytest
 
 from tests.companion.conftest import SETUP, write_notebook
 from tfpaper._paths import NOTEBOOKS, PUBLISHED
-from tfpaper.companion._catalog import PAPERS, declare, paper
+from tfpaper.companion._catalog import PAPERS, STAMP, declare, paper, stamp
 from tfpaper.companion._parameters import resolve
 from tfpaper.companion.cli import _runner, _sections, main
 from tfpaper.companion.results import _expected, _store
@@ -114,7 +114,7 @@ def test_a_cell_that_a_user_adds_is_run_or_named(toy, stamped):
     write_notebook(toy.notebook, *cells, ("run.finish()", "shared"))
     notebook = nbformat.read(toy.notebook, as_version=4)
     for cell in notebook.cells if stamped else []:
-        cell.metadata.update(_sections.stamp(cell))
+        cell.metadata[STAMP] = stamp(cell.source)
 
     notebook.cells[2:2] = [prose("## Try it"), code("mu = 7"), prose("## Fig. 1"), code("mu /= 2")]
     path = toy.notebook if stamped else toy.cwd / "mine.ipynb"

@@ -1,6 +1,7 @@
 """The papers: what each one's data file says, and the parameters that its notebook declares."""
 
 import ast
+import hashlib
 import json
 import re
 import tomllib
@@ -26,6 +27,8 @@ PROFILES = {"quick": "bundled", "paper": "recordings"}
 COMMON = {"profile": "quick", "data": "", "audio": "", "out": "", "jobs": 0, "scheduler": ""}
 # Stands for a default, such as `2**3`, that only running the notebook can tell.
 COMPUTED = Ellipsis
+# The key of a cell's `stamp` in its metadata.
+STAMP = "tfpaper"
 # The call that names a notebook's paper, unless it is commented out.
 _START = re.compile(r"""^[^#\n]*\bstart\(\s*["'](\w+)["']\s*,""", re.MULTILINE)
 
@@ -63,28 +66,39 @@ def paper_started(code: str) -> str:
     return call[1] if call else ""
 
 
+def _cells(name: str) -> list[dict[str, Any]]:
+    path = notebook_path(name)
+    return json.loads(path.read_bytes())["cells"] if path.exists() else []
+
+
 def code_cells(name: str, tag: str = "") -> list[str]:
     """The source of the stored notebook's code cells, or of those with this tag.
 
     A notebook that has been renamed has none. Its data file still declares its parameters.
     """
-    path = notebook_path(name)
-    if not path.exists():
-        return []
     sources = []
-    for cell in json.loads(path.read_bytes())["cells"]:
+    for cell in _cells(name):
         wanted = not tag or tag in cell["metadata"].get("tags", [])
         if cell["cell_type"] == "code" and wanted:
             sources.append("".join(cell["source"]))
     return sources
 
 
+def stamp(source: str) -> str:
+    """A hash that our cells carry in their metadata, which tells them from a user's."""
+    return hashlib.sha256(source.encode()).hexdigest()[:8]
+
+
+def stamps(name: str) -> set[str]:
+    """The stamps of the stored notebook's cells. Saving an edited cell does not renew its stamp."""
+    return {cell["metadata"][STAMP] for cell in _cells(name) if STAMP in cell["metadata"]}
+
+
 def cells_by_section(name: str) -> list[tuple[str, str]]:
     """The section's title and the source, for each code cell of the stored notebook."""
-    path = notebook_path(name)
     found = []
     title = ""
-    for cell in json.loads(path.read_bytes())["cells"] if path.exists() else []:
+    for cell in _cells(name):
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
             title = [title, *re.findall(r"^## (.+)", source, re.MULTILINE)][-1]

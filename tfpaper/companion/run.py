@@ -199,7 +199,7 @@ class Run:
 
         for clip in group:
             self._gathered.add_input(clip)
-        _exhibits.show_inputs(group)
+        _exhibits.show_inputs(group, as_stored=self._as_stored())
         return clips
 
     def sweep(
@@ -258,7 +258,8 @@ class Run:
         failing that has the default below. A figure with several panels gets a letter for each.
 
         If the full-size run has one of the paper's figures, its version is shown while the
-        parameters are the stored ones, with this run's folded beneath. Otherwise the two swap.
+        parameters are the stored ones, with this run's folded beneath. Otherwise the two swap, as
+        they do in JupyterLab after an edit to the code behind the figure.
 
         Parameters
         ----------
@@ -608,8 +609,10 @@ class Run:
         _exhibits.show(self._name, item, content, preview=preview, as_stored=self._as_stored())
 
     def _as_stored(self) -> bool:
-        """Whether this is the notebook's preview, with no parameter changed."""
-        return not self._other_edition and _published.as_stored(self._name, vars(self.parameters))
+        """Whether this is the notebook's preview, with no parameter or code changed."""
+        if self._other_edition or _cells.cells().rests_on_edit():
+            return False
+        return _published.as_stored(self._name, vars(self.parameters))
 
     def _preview(self) -> str:
         """Why this run is only a preview; empty if it is not."""

@@ -1,11 +1,12 @@
 """A notebook's sections: choosing the cells for ``--only``, and counting progress through them."""
 
-import hashlib
 import re
 import sys
 import threading
 from collections.abc import Sequence
 from typing import Any
+
+from tfpaper.companion._catalog import STAMP, stamp
 
 # Tags of the cells that every figure needs.
 _ALWAYS = {"parameters", "injected-parameters", "shared"}
@@ -18,11 +19,6 @@ def headings(cell: Any) -> list[str]:
     return re.findall(r"^## (.+)", cell.source, re.MULTILINE)
 
 
-def stamp(cell: Any) -> dict[str, str]:
-    """Metadata for a stored cell, by which `select` tells it from one that a user has written."""
-    return {"tfpaper": hashlib.sha256(cell.source.encode()).hexdigest()[:8]}
-
-
 def select(
     cells: list[Any], only: Sequence[str], *, parts: Sequence[str] = (), stock: Sequence[str] = ()
 ) -> tuple[list[Any], list[Any]]:
@@ -32,13 +28,13 @@ def select(
     runs if its section does. In a notebook with no stamps, our cells are those found in `stock`.
     """
     wanted = _ALWAYS | set(only)
-    is_stamped = any("tfpaper" in cell.metadata for cell in cells)
+    is_stamped = any(STAMP in cell.metadata for cell in cells)
 
     def is_the_users(cell: Any) -> bool:
         if cell.cell_type != "code" or not cell.source.strip() or _tags(cell) & {*wanted, *parts}:
             return False
         if is_stamped:
-            return not stamp(cell).items() <= cell.metadata.items()
+            return cell.metadata.get(STAMP) != stamp(cell.source)
         return cell.source not in stock
 
     chosen = []

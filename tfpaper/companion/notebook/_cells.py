@@ -14,7 +14,7 @@ from typing import Any
 
 from IPython import get_ipython
 
-from tfpaper.companion._catalog import assignments, section, statements
+from tfpaper.companion._catalog import assignments, section, stamp, stamps, statements
 from tfpaper.companion.notebook._names import Names, names
 
 # These magics run their code in the notebook's own namespace, so it counts as if they were absent.
@@ -74,6 +74,8 @@ class Cells:
         self._parameters = SimpleNamespace()
         self._paper = ""
         self._origins: dict[str, _Origin] = {}
+        self._stamps: set[str] = set()  # of the cells as we wrote them
+        self._from_edits: set[str] = set()  # variables that rest on a reader's own code
         if self._shell:
             self._shell.events.register("pre_run_cell", self._before)
             self._shell.events.register("post_run_cell", self._after)
@@ -92,6 +94,14 @@ class Cells:
         self._typed_at_setup = {key: repr(value) for key, value in typed.items()}
         self._parameters = parameters
         self._paper = paper
+        # Only at a keyboard: in CI, a new comment must not change the outputs that are compared.
+        self._stamps = stamps(paper) if interactive() else set()
+
+    def rests_on_edit(self, source: str | None = None) -> bool:
+        """Whether a reader wrote or edited a cell, by default the running one, or one it uses."""
+        source = source or self.current
+        is_edited = bool(self._stamps) and stamp(source) not in self._stamps
+        return is_edited or bool(self._names(source).reads & self._from_edits)
 
     def check(self, source: str | None = None) -> None:
         """Stop a cell, by default the running one, if it would show an outdated result."""
@@ -158,6 +168,10 @@ class Cells:
         self._note_parameters(source, cell)
         if result.success:
             self._note_variables(source, cell, result.execution_count or 0)
+            if self.rests_on_edit(source) and not is_parameters_cell(source):
+                self._from_edits |= cell.sets
+            else:
+                self._from_edits -= cell.sets
 
     def _note_parameters(self, source: str, cell: Names) -> None:
         keys = cell.sets & self._typed.keys()

@@ -2,7 +2,7 @@
 
 A preview is often too small to show the effect that the text describes. So the full-size run's
 version is in view while the parameters are the stored ones, and the reader's own once any of them
-changes. The other version is folded beneath it.
+changes or they edit the experiment. The other version is folded beneath it.
 """
 
 import os
@@ -63,7 +63,7 @@ def show_intervals(paper: str, claim: Claim, plot: bytes, *, as_stored: bool) ->
         _display.show_picture(plot, "<Readings>")
 
 
-def show_inputs(clips: Iterable[Any]) -> None:
+def show_inputs(clips: Iterable[Any], *, as_stored: bool) -> None:
     """Name the clips, and credit each source."""
     names_by_origin: dict[str, list[str]] = {}
     for clip in clips:
@@ -73,11 +73,13 @@ def show_inputs(clips: Iterable[Any]) -> None:
         changes = f" ({', '.join(clip.changes)})" if clip.changes else ""
         names_by_origin.setdefault(origin, []).append(clip.name + changes)
 
+    # The text and the pictures around it may be about the full-size run's recordings.
+    lead = "Input of the preview" if as_stored else "Input"
     for origin, names in names_by_origin.items():
         text = "; ".join(names)
         if len(names) > _NAMED_INPUTS:
             text = f"{len(names)} files, from {names[0]}"
-        html = _display.paragraph(f"{text}. Source: {origin}.", "Input")
+        html = _display.paragraph(f"{text}. Source: {origin}.", lead)
         _display.show(f"<Input: {len(names)} from {origin}>", html)
 
 
