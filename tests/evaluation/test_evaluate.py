@@ -68,7 +68,8 @@ def test_a_slow_baseline_is_computed_only_when_asked_for_and_only_once(task, cap
     lazy = rows(task.evaluate({}, metrics=added), "hpss.separate")
     assert lazy["rate"].isna().all()
     assert lazy["stored"].all()
-    assert "Not computed, since that takes roughly 20" in capsys.readouterr().err
+    note = "No rate is computed for “hpss.separate”, since that takes roughly 20"
+    assert note in capsys.readouterr().err
 
     times = []
     for _ in range(2):
@@ -76,7 +77,9 @@ def test_a_slow_baseline_is_computed_only_when_asked_for_and_only_once(task, cap
         times.append({path: path.stat().st_mtime_ns for path in (tmp_path / "cache").iterdir()})
     assert asked["rate"].tolist() == [16000] * 4
     assert not asked["stored"].any()
-    assert "Computing “hpss.separate” takes" in capsys.readouterr().err
+    printed = capsys.readouterr()
+    assert "Computing “hpss.separate” takes" in printed.err
+    assert "Stored scores" not in printed.out
     assert len(times[0]) == 4
     assert times[0] == times[1]
 

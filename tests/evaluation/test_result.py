@@ -56,6 +56,15 @@ def test_held_out_items_are_chosen_for_every_method(task):
     assert scores.groupby("method").size().tolist() == [3] * 5
 
 
+def test_the_table_and_figure_explain_their_marks(task):
+    result = task.evaluate({})
+    assert "Tuned on up to 1 of" in result.table()
+    assert "†Tuned on up to 1 of" in " ".join(result.figure().get_supxlabel().split())
+    assert "dash" not in result.table()
+    result.scores["PESQ"] = np.where(result.scores["stored"], np.nan, 1.0)
+    assert "A dash means" in result.table()
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_table_and_figure_fit_a_column(tmp_path):

@@ -22,12 +22,12 @@ def task(name: str, *, data: str = "recordings", **options: Any) -> Task:
         with the package. The baselines' scores are stored for both. The bundled set is for trying
         your code, and is too small to rank methods.
     **options
-        Your own audio, or another size. The baselines are then computed as you ask for them.
+        Your own audio, or another size. Baselines are computed for items with no stored scores.
 
         - dereverb: ``speech_dir``, ``speaker_depth`` (see `tfpaper.datasets.speech`),
-          ``rir_dir``, ``count=20`` utterances, ``n_rooms=3``, ``duration=3.0``, ``sr=16000``,
-          and the baselines' ``n_iter=1000`` and ``rho=400.0``. The bundled set has 1 s at 8000 Hz,
-          and 60 iterations.
+          ``rir_dir``, ``count=20`` utterances (from as many speakers as possible), ``n_rooms=3``,
+          ``duration=3.0``, ``sr=16000``, and the baselines' ``n_iter=1000`` and ``rho=400.0``.
+          The bundled set has 1 s at 8000 Hz, and 60 iterations.
         - hpss: ``audio``, a folder of tracks in MUSDB18-HQ's layout, of which ``count=12`` are
           cut at ``offset=0.0`` seconds; ``duration=14.0`` (3.0 if bundled).
         - phase: ``audio``, a file or a folder; ``transform="stft"`` or ``"cqt"``; ``count=7``

@@ -34,7 +34,11 @@ def draw(summary: pd.DataFrame, against: str, width: float, path: Path | None) -
     panels = summary.groupby("metric", sort=False)
     n_rows = math.ceil(len(panels) / int((width - _LABEL_INCHES) / _PANEL_INCHES))
     n_columns = math.ceil(len(panels) / n_rows)
-    height = n_rows * (_LINE_INCHES * lines.sum() + 0.45) + 0.25
+    legend = f"Difference from “{against}”, with 95 % interval"
+    if methods["tuned"].any():
+        legend += f". †Tuned on up to {methods['tuned'].max()} of the items"
+    legend_lines = textwrap.wrap(legend, round(18 * width))
+    height = n_rows * (_LINE_INCHES * lines.sum() + 0.45) + _LINE_INCHES * len(legend_lines) + 0.1
     figure = Figure((width, height), layout="constrained")
     grid = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False)
     for axes in grid.flat[len(panels) :]:
@@ -63,8 +67,7 @@ def draw(summary: pd.DataFrame, against: str, width: float, path: Path | None) -
         axes.spines[["top", "right", "left"]].set_visible(False)
         axes.grid(axis="y", color="0.9", linewidth=0.5, alpha=1)
         axes.set_axisbelow(True)
-    legend = textwrap.fill(f"Difference from “{against}”, with 95 % interval", round(18 * width))
-    figure.supxlabel(plain(legend), fontsize=_FONT_POINTS)
+    figure.supxlabel(plain("\n".join(legend_lines)), fontsize=_FONT_POINTS)
     if path:
         with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
             figure.savefig(path, dpi=300)

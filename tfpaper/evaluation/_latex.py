@@ -39,18 +39,20 @@ def table(summary: pd.DataFrame, against: str | None, extent: str) -> str:
     if against is not None:
         note = rf"Mean differences from ``{_escaped(against)}'', $\pm$ half the 95\,\% interval. "
     note += _escaped(extent)
+    if summary["mean"].isna().any():
+        note += " A dash means that the score was not computed."
     if methods["tuned"].any():
-        note += r" $^\dagger$Tuned on some of these items."
+        note += rf" $^\dagger$Tuned on up to {methods['tuned'].max()} of these items."
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,graphicx}",
-            r"{\centering\footnotesize\setlength{\tabcolsep}{4pt}%",
+            r"{\smallskip\centering\footnotesize\setlength{\tabcolsep}{4pt}%",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{@{{}}l{'r' * n_across}@{{}}}}",
             *lines,
             r"\bottomrule",
             r"\end{tabular}}\par\smallskip",
-            note + r"\par}",
+            r"\raggedright " + note + r"\par}",
             "",
         ]
     )

@@ -224,7 +224,7 @@ class Result:
         """Each method's mean in each metric, or its mean difference from `against`."""
         if against is not None:
             _checks.choice("baseline", against, self._names())
-        tuned = self.scores.groupby("method")["tuned"].any()
+        tuned = self.scores.groupby("method")["tuned"].sum()  # a number of items
         rows = []
         for metric in self._metrics():
             units = self._by_unit(metric)

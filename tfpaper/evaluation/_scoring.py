@@ -96,10 +96,6 @@ class Scoring:
                 f"“{untreated}” no longer scores as stored, so the audio or the metric has changed",
                 stacklevel=_CALLER,
             )
-        used = {name for name, _ in self.stored}
-        if used:
-            names = _listed(name for name in baselines if name in used)
-            print(f"Stored scores, checked against the untreated input: {names}.")
 
     def add_missing(self, baselines: Mapping[str, Baseline], asked: bool) -> None:
         """Compute what is not stored. A slow baseline is left out unless it was asked for."""
@@ -114,8 +110,8 @@ class Scoring:
             cost = f"roughly {minutes:.0f} processor-minutes"
             note = f"Computing {_listed(slow)} takes {cost}, unless it is cached from before."
             if not asked:
-                note = f"Not computed, since that takes {cost}: {_listed(slow)}. "
-                note += "Name those that you want in `baselines`."
+                note = f"No {self._missing_metrics(slow)} is computed for {_listed(slow)}, "
+                note += f"since that takes {cost}. Name those that you want in `baselines`."
             print(note, file=sys.stderr, flush=True)
         for name in seconds:
             if asked or name not in slow:
@@ -123,6 +119,10 @@ class Scoring:
 
     def result(self, baselines: list[str], methods: list[str]) -> Result:
         """A row for each item and method, with NaN where a score is missing."""
+        used = {name for name, _ in self.stored}
+        if used:
+            names = _listed(name for name in baselines if name in used)
+            print(f"Stored scores, checked against the untreated input: {names}.")
         scored = {name for name, _ in self.scores}
         rows = []
         for name in [name for name in baselines if name in scored] + methods:
@@ -144,6 +144,10 @@ class Scoring:
     def _lacking(self, name: str) -> list[Item]:
         n_metrics = len(self.scorers)
         return [item for item in self.items if len(self.scores.get((name, item), {})) < n_metrics]
+
+    def _missing_metrics(self, names: list[str]) -> str:
+        rows = [self.scores.get((name, item), {}) for name in names for item in self.items]
+        return " or ".join(one for one in self.scorers if not all(one in row for row in rows))
 
     def _score(self, name: str, item: Item, estimate: np.ndarray) -> None:
         # Every score of a row comes from one waveform, so a stored row is replaced whole.
