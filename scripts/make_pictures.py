@@ -46,7 +46,7 @@ def on_stft(sounds: dict[str, np.ndarray], stft: STFT, **limits: Any) -> Example
 def hpss_example() -> Example:
     mix = datasets.music("bundled", duration=4.0).y
     drums = hpss.separate(mix, sr=SAMPLE_RATE).percussive
-    sounds = {"a band": mix, "its drums": drums}
+    sounds = {"music": mix, "its drums": drums}
     return on_stft(sounds, STFT(1024, 64), xlim=(0, 2.5), ylim=(0, 3))
 
 
@@ -143,7 +143,7 @@ def draw_all(examples: dict[str, Example]) -> Figure:
         top.annotate(name, (0.5, 1.17), **heading)
     for panel in grid[:, 1:].flat:
         panel.set_ylabel("")
-    figure.colorbar(image, ax=grid, label="Level (dB re peak)", pad=0.01, aspect=35)
+    figure.colorbar(image, ax=grid, label="Level relative to the peak (dB)", pad=0.01, aspect=35)
     return figure
 
 
