@@ -164,7 +164,9 @@ def test_a_cluster_with_no_worker_says_what_it_is_waiting_for(tmp_path, monkeypa
 
 
 def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+    # cvxpy, which other tests import, loads a BLAS that is built without threads.
+    return {pool["num_threads"] for pool in pools if pool.get("threading_layer") != "disabled"}
 
 
 def test_a_run_limits_blas_only_in_its_sweeps_and_leaves_the_environment(tmp_path, monkeypatch):
