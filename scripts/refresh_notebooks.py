@@ -30,16 +30,20 @@ METADATA = {
 # A stored notebook must stay small enough for GitHub to show. A run draws every picture in full.
 LARGE_PICTURE_BYTES = 130_000
 STORED_WIDTH = 900
+# A preview that is folded below its full-size figure is seldom opened, so it may be smaller still.
+LARGE_FOLDED_BYTES = 90_000
+FOLDED_WIDTH = 650
 PNG_IN_HTML = re.compile(r'(?<=data:image/png;base64,)[^"]+')
+JPEG_IN_HTML = re.compile(r'(?<=data:image/jpeg;base64,)[^"]+')
 
 
-def shrunk(picture: str) -> str:
+def shrunk(picture: str, large: int = LARGE_PICTURE_BYTES, width: int = STORED_WIDTH) -> str:
     """A JPEG picture in base 64, made smaller if it is large."""
     content = b64decode(picture)
-    if len(content) <= LARGE_PICTURE_BYTES:
+    if len(content) <= large:
         return picture
     image = Image.open(BytesIO(content))
-    image.thumbnail((STORED_WIDTH, image.height), Image.Resampling.LANCZOS)
+    image.thumbnail((width, image.height), Image.Resampling.LANCZOS)
     buffer = BytesIO()
     image.save(buffer, "jpeg", quality=62, optimize=True)
     return b64encode(buffer.getvalue()).decode()
@@ -50,6 +54,11 @@ def repacked(picture: str) -> str:
     buffer = BytesIO()
     Image.open(BytesIO(b64decode(picture))).save(buffer, "png", optimize=True)
     return b64encode(buffer.getvalue()).decode()
+
+
+def with_smaller_pictures(html: str) -> str:
+    html = PNG_IN_HTML.sub(lambda found: repacked(found[0]), html)
+    return JPEG_IN_HTML.sub(lambda found: shrunk(found[0], LARGE_FOLDED_BYTES, FOLDED_WIDTH), html)
 
 
 def stored_metadata(cell: nbformat.NotebookNode) -> dict[str, Any]:
@@ -77,7 +86,7 @@ def store_outputs(executed: Path, notebook: Path) -> None:
             if "image/png" in output.get("data", {}):
                 output.data["image/png"] = repacked(output.data["image/png"])
             if html := output.get("data", {}).get("text/html"):
-                output.data["text/html"] = PNG_IN_HTML.sub(lambda found: repacked(found[0]), html)
+                output.data["text/html"] = with_smaller_pictures(html)
     nbformat.write(content, notebook)
 
 
