@@ -41,5 +41,5 @@ dependencies:
   - pip:
       - fast_bss_eval>=0.1.4
       - nara_wpe>=0.0.11
-      - pystoi>=0.4
+      - pystoi>=0.4.1
       - -e .
