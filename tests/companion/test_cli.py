@@ -174,6 +174,15 @@ def test_help_loads_nothing_heavy():
     assert not any(name in imports for name in ("numba", "matplotlib", "numpy"))
 
 
+def test_run_skips_a_slow_optional_import_and_leaves_it_available():
+    code = (
+        "import sys; from tfpaper.companion.cli import main; main(['run', 'nothing']); "
+        "print('nbformat' in sys.modules, 'rfc3987_syntax' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["True", "False"]
+
+
 def test_a_working_copy_keeps_the_users_edits(tmp_path):
     edited = _copy.working_copy(tmp_path) / "hpss.ipynb"
     edited.write_text("mine")

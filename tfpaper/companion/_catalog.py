@@ -7,7 +7,9 @@ import re
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -55,9 +57,13 @@ def paper(name: str) -> dict[str, Any]:
     if not path.exists():
         return {}
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return deepcopy(_parsed(path.read_text(encoding="utf-8-sig")))
     except ValueError as error:
         raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
+
+
+# Every figure asks for the file. Its text is the key, so an edit is still seen at once.
+_parsed = lru_cache(maxsize=len(PAPERS))(tomllib.loads)
 
 
 def paper_started(code: str) -> str:

@@ -3,8 +3,10 @@
 import argparse
 import io
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import tfpaper
 from tfpaper.companion import _catalog
@@ -109,9 +111,26 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
 
 
 def _run_notebooks(arguments: argparse.Namespace) -> int:
-    from tfpaper.companion.cli._run import main as run
+    with _without("rfc3987_syntax"):
+        from tfpaper.companion.cli._run import main as run
 
     return run(arguments)
+
+
+@contextmanager
+def _without(module: str) -> Iterator[None]:
+    """Make an optional module look absent, unless it is loaded already.
+
+    nbformat imports jsonschema, which takes seconds to load `rfc3987_syntax` if that is installed.
+    It checks international web addresses, which the notebook format does not use.
+    """
+    absent: Any = None  # in `sys.modules`, this makes the import fail
+    sys.modules.setdefault(module, absent)
+    try:
+        yield
+    finally:
+        if sys.modules[module] is absent:
+            del sys.modules[module]
 
 
 def _write_baselines(arguments: argparse.Namespace) -> int:

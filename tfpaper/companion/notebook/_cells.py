@@ -76,6 +76,7 @@ class Cells:
         self._origins: dict[str, _Origin] = {}
         self._stamps: set[str] = set()  # of the cells as we wrote them
         self._from_edits: set[str] = set()  # variables that rest on a reader's own code
+        self._analysed: dict[str, Names] = {}  # by source, since each output asks again
         if self._shell:
             self._shell.events.register("pre_run_cell", self._before)
             self._shell.events.register("post_run_cell", self._after)
@@ -139,9 +140,12 @@ class Cells:
         return {key: repr(value) for key, value in vars(self._parameters).items()}
 
     def _names(self, source: str) -> Names:
-        source = _TIMING.sub("", source)
-        # The rest of IPython's own syntax, such as !ls, must first become Python.
-        return names(self._shell.transform_cell(source) if self._shell else source)
+        if source not in self._analysed:
+            code = _TIMING.sub("", source)
+            # The rest of IPython's own syntax, such as !ls, must first become Python.
+            python = self._shell.transform_cell(code) if self._shell else code
+            self._analysed[source] = names(python)
+        return self._analysed[source]
 
     def _changed_since(self, origin: _Origin) -> list[str]:
         values = self._values()

@@ -46,15 +46,18 @@ def versions() -> dict[str, str]:
     return {library: version(library) for library in LIBRARIES}
 
 
-def key(*things: Any) -> str:
-    """A hash of the things' content, and of the code that they lead to."""
+def key(*things: Any, on_disk: _sources.Files | None = None) -> str:
+    """A hash of the things' content, and of the code that they lead to.
+
+    Reading the package's source is slow, so a caller with many keys to make passes it `on_disk`.
+    """
     content = _Content()
     content.add(versions())
     content.add(things)
     if content.parts:
         running = _sources.code_digest(_sources.LOADED, content.parts)
         try:
-            edited = running != _sources.code_digest(_sources.on_disk(), content.parts)
+            edited = running != _sources.code_digest(on_disk or _sources.on_disk(), content.parts)
         except SyntaxError:
             edited = True
         if edited:

@@ -76,9 +76,11 @@ def _cache_paths(function: Callable[..., Any], items: list[Item]) -> dict[int, P
     folder = _cache.folder()
     if folder is None:
         return {}
+    on_disk = _sources.on_disk()
     try:
-        common = _keys.key(function)
-        return {index: folder / _keys.key(common, item) for index, item in enumerate(items)}
+        common = _keys.key(function, on_disk=on_disk)
+        keys = [_keys.key(common, item, on_disk=on_disk) for item in items]
+        return {index: folder / key for index, key in enumerate(keys)}
     except _keys.Unseen:
         tell(_NOT_CACHED)
         return {}
