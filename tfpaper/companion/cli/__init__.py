@@ -122,7 +122,7 @@ def _without(module: str) -> Iterator[None]:
     """Make an optional module look absent, unless it is loaded already.
 
     nbformat imports jsonschema, which takes seconds to load `rfc3987_syntax` if that is installed.
-    It checks international web addresses, which the notebook format does not use.
+    That module checks international web addresses, which the notebook format does not use.
     """
     absent: Any = None  # in `sys.modules`, this makes the import fail
     sys.modules.setdefault(module, absent)
